@@ -4,14 +4,23 @@ import inspect
 
 from jaxcop.core.problem import Problem
 from jaxcop.errors import unknown_name
-from jaxcop.problems import cec2006
+from jaxcop.problems import cec2006, cf, classic, ctp, dtlz, engineering, zdt
 
 __all__ = ["get", "names", "suites"]
 
-_BUILDERS = {**cec2006.SUITE}
+_CONSTRAINED_FRONTS = classic.SUITE | ctp.SUITE | cf.SUITE
+_MULTIOBJECTIVE = zdt.SUITE | dtlz.SUITE | _CONSTRAINED_FRONTS
+_BUILDERS = cec2006.SUITE | engineering.SUITE | _MULTIOBJECTIVE
 _SUITES = {
     "cec2006": [*cec2006.SUITE],
     "cec2006_solvable": [name for name in cec2006.SUITE if name not in ("g20", "g22")],
+    "engineering": [*engineering.SUITE],
+    "zdt": [*zdt.SUITE],
+    "dtlz": [*dtlz.SUITE],
+    "ctp": [*ctp.SUITE],
+    "cf": [*cf.SUITE],
+    "constrained_fronts": [*_CONSTRAINED_FRONTS],
+    "multiobjective": [*_MULTIOBJECTIVE],
 }
 
 

@@ -1,6 +1,7 @@
 """A table of named problems, filled by decorating their formulas."""
 
 from collections.abc import Callable, Sequence
+from numbers import Integral
 from typing import Any
 
 from jaxtyping import Array, Float
@@ -31,3 +32,26 @@ class Suite(dict[str, Callable[..., Problem]]):
             return formula
 
         return register
+
+    def add_scalable(
+        self, size: int, minimum: int, tail: tuple[float, float], **details: Any
+    ) -> Callable[[Formula], Formula]:
+        """Register a formula of any number of variables: x1 in [0, 1], the others in `tail`."""
+
+        def register(formula: Formula) -> Formula:
+            def build(n_variables: int = size) -> Problem:
+                others = whole_number("n_variables", n_variables, minimum) - 1
+                space = Real([0] + [tail[0]] * others, [1] + [tail[1]] * others)
+                return Problem.from_function(formula, space, name=formula.__name__, **details)
+
+            self[formula.__name__] = build
+            return formula
+
+        return register
+
+
+def whole_number(name: str, value: object, minimum: int) -> int:
+    """Return a size as an int, or raise an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}, not {value!r}.")
+    return int(value)
