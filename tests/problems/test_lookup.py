@@ -1,0 +1,48 @@
+import jax
+import pytest
+
+from jaxcop import problems
+
+
+def test_suites_have_their_sizes():
+    assert {suite: len(problems.names(suite)) for suite in problems.suites()} == {
+        "cec2006": 24,
+        "cec2006_solvable": 22,
+        "engineering": 7,
+        "zdt": 5,
+        "dtlz": 2,
+        "ctp": 5,
+        "cf": 4,
+        "constrained_fronts": 12,
+        "multiobjective": 19,
+    }
+    assert len(problems.names()) == 50
+
+
+def test_a_second_get_needs_no_new_compilation():
+    for name in problems.names():
+        first, second = problems.get(name), problems.get(name.upper())
+        assert second.name == name
+        assert jax.tree.structure(first) == jax.tree.structure(second)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "message"),
+    [
+        ("welded-beam", {}, "Did you mean welded_beam"),
+        ("g06", {"n_variables": 3}, "size is fixed"),
+        ("zdt1", {"n_objectives": 3}, "takes n_variables"),
+        ("zdt1", {"n_variables": 1}, "n_variables must be an integer of at least 2"),
+        ("cf6", {"n_variables": 4.5}, "n_variables must be an integer"),
+        ("dtlz2", {"n_objectives": 1}, "n_objectives must be"),
+        ("dtlz1", {"n_objectives": 5, "n_variables": 4}, "at least 5"),
+    ],
+)
+def test_mistakes_are_named(name, size, message):
+    with pytest.raises(ValueError, match=message):
+        problems.get(name, **size)
+
+
+def test_an_unknown_suite_offers_the_nearest():
+    with pytest.raises(ValueError, match="Did you mean cec2006"):
+        problems.names("cec06")
