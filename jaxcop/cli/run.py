@@ -1,0 +1,128 @@
+"""`jaxcop run`."""
+
+import contextlib
+import json
+import sys
+import time
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+import jax
+
+import jaxcop
+from jaxcop.cli import summary
+from jaxcop.core import loop, programs
+from jaxcop.core.job import choose_dtype
+from jaxcop.core.settings import whole_number
+from jaxcop.errors import require
+from jaxcop.problems import loading
+
+
+class _Count(click.ParamType):
+    """A positive whole number, also as `2.4e5` or `240_000`."""
+
+    name = "count"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            return whole_number("it", float(value), 1)
+        except ValueError:
+            self.fail(f"{value!r} is not a positive whole number.", param, ctx)
+
+
+@click.command("run")
+@click.argument("problem")
+@click.option("--solver", help="A name from `jaxcop list`. The default suits most problems.")
+@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="A solver setting.")
+@click.option("--seeds", type=_Count(), default=1, show_default=True, help="Number of runs.")
+@click.option("--first-seed", type=int, default=0, show_default=True, help="Seed of the first run.")
+@click.option("--max-evals", type=_Count(), help="Evaluations that each run may use.")
+@click.option("--target", type=float, help="Stop a run at this feasible objective.")
+@click.option("--patience", type=_Count(), help="Stop after so many generations without gain.")
+@click.option("--dtype", type=click.Choice(["float64", "float32"]), default="float64")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object with every run.")
+@click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the fronts.")
+def command(
+    problem: str,
+    solver: str | None,
+    settings: tuple[str, ...],
+    seeds: int,
+    first_seed: int,
+    as_json: bool,
+    plot: Path | None,
+    **options: Any,
+) -> None:
+    """Solve PROBLEM, a built-in name or file.py:variable, once for each seed."""
+    with _users_code(problem):
+        stated = loading.load(problem)
+        n_objectives = loop.inspect(
+            stated.anonymous(), choose_dtype(options["dtype"])
+        ).values.fun.size
+    name = solver or type(jaxcop.solvers.default(n_objectives)).__name__
+    method = jaxcop.solvers.get(name, **dict(map(_setting, settings)))
+    if plot is not None:
+        _check_plot(plot, n_objectives)
+
+    seed_range = range(first_seed, first_seed + seeds)
+    with _users_code(problem), _timed() as seconds:
+        result = jax.device_get(jaxcop.minimize(stated, method, seed=seed_range, **options))
+    report = summary.report(stated, result, seed_range, seconds)
+    report = {"problem": stated.name or problem, "solver": type(method).__name__} | report
+    if as_json:
+        runs = summary.runs(result, seed_range)
+        click.echo(json.dumps(summary.plain(report | {"runs": runs}), allow_nan=False))
+    else:
+        click.echo(summary.table(report))
+    if plot is not None:
+        from jaxcop.plots import save_fronts
+
+        reference = None if stated.front is None else stated.pareto_front(1000)
+        fronts = [front.fun for front in result.front()]
+        save_fronts(plot, fronts, reference, f"{report['solver']} on {report['problem']}")
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise ValueError(f"--set takes KEY=VALUE, such as pop_size=50, not {text!r}.")
+    try:
+        return key.replace("-", "_"), tomllib.loads(f"value = {value.lower()}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.replace("-", "_"), value
+
+
+def _check_plot(path: Path, n_objectives: int) -> None:
+    """Raise before the runs for whatever would spoil the plot after them."""
+    if n_objectives not in (2, 3):
+        raise ValueError(f"--plot draws 2 or 3 objectives, but this problem has {n_objectives}.")
+    formats = require("matplotlib.backend_bases", "plot").FigureCanvasBase.get_supported_filetypes()
+    if path.suffix[1:].lower() not in formats:
+        raise ValueError(f"--plot needs a file name that ends in .png, .pdf or .svg, not {path}.")
+    if not path.parent.is_dir():
+        raise ValueError(f"--plot cannot write {path}: there is no folder {path.parent}.")
+
+
+@contextlib.contextmanager
+def _users_code(reference: str) -> Iterator[None]:
+    """Keep what a user's file prints out of the output, and shorten what it raises."""
+    located = loading.split_reference(reference)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    except Exception as error:
+        if located is None or str(located[0]) in str(error):
+            raise
+        raise ValueError(loading.explain(error, located[0])) from error
+
+
+@contextlib.contextmanager
+def _timed() -> Iterator[dict[str, float]]:
+    """Yield a dictionary that afterwards holds the seconds spent compiling and running."""
+    seconds: dict[str, float] = {}
+    began, compiled_before = time.perf_counter(), programs.seconds_building()
+    yield seconds
+    seconds["compile"] = programs.seconds_building() - compiled_before
+    seconds["run"] = time.perf_counter() - began - seconds["compile"]

@@ -1,0 +1,128 @@
+"""Between points, which have a space's structure, and the flat gene vectors that solvers see."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import DTypeLike
+from jaxtyping import Array, Float, PyTree
+
+from jaxcop.core.frozen import is_traced
+from jaxcop.core.space import Integer, Real, Space, Variable, variables_of
+
+
+def check_space(space: Space) -> None:
+    """Raise unless `space` is a pytree of at least one variable."""
+    for path, variable in variables_of(space)[0]:
+        if not isinstance(variable, Variable):
+            raise TypeError(
+                f"space{jax.tree_util.keystr(path)} is {variable!r}, but a space is made of Real, "
+                "Integer and Choice. For a box, write jaxcop.Real(lower, upper)."
+            )
+    if not discrete_genes(space):
+        raise ValueError("space has no variables. Give at least one Real, Integer or Choice.")
+
+
+def check_precision(space: Space, dtype: DTypeLike) -> None:
+    """Raise if genes of `dtype` cannot span a variable's range."""
+    floats, integers = np.finfo(dtype), np.iinfo(jax.dtypes.canonicalize_dtype(int))
+    for path, variable in variables_of(space)[0]:
+        if not isinstance(variable, Real | Integer) or is_traced(variable):
+            continue
+        lower, upper = np.asarray(variable.lower, float), np.asarray(variable.upper, float)
+        size = np.max(np.abs([lower, upper]), initial=0)
+        if isinstance(variable, Real):
+            too_wide = size > floats.max / 8  # Room for sums of differences.
+        else:
+            too_wide = size > integers.max or np.any(upper - lower >= 2.0**floats.nmant)
+        if too_wide:
+            raise ValueError(
+                f"The bounds of space{jax.tree_util.keystr(path)} are too large for "
+                f"{floats.dtype}. Narrow them" + (", or use float64." if floats.bits < 64 else ".")
+            )
+
+
+def discrete_genes(space: Space) -> tuple[bool, ...]:
+    """Return for each gene whether it stands for a discrete value."""
+    return tuple(
+        not isinstance(variable, Real)
+        for _, variable in variables_of(space)[0]
+        for _ in range(math.prod(variable.shape))
+    )
+
+
+def gene_bounds(space: Space, dtype: DTypeLike) -> tuple[Float[Array, " dim"], ...]:
+    """Return the lower and the upper corner of the box of genes."""
+    boxes = [variable.gene_bounds(dtype) for _, variable in variables_of(space)[0]]
+    return tuple(_join(side) for side in zip(*boxes, strict=True))
+
+
+def decode(space: Space, genes: Float[Array, " dim"]) -> PyTree[Array]:
+    """Return the point that `genes` stand for."""
+    variables, structure = variables_of(space)
+    values, start = [], 0
+    for _, variable in variables:
+        stop = start + math.prod(variable.shape)
+        values.append(variable.decode(genes[start:stop].reshape(variable.shape)))
+        start = stop
+    return structure.unflatten(values)
+
+
+def encode(space: Space, point: PyTree[Array], dtype: DTypeLike) -> Float[Array, " dim"]:
+    """Return the genes of a point that `as_point` has put in shape."""
+    pairs = zip(variables_of(space)[0], jax.tree.leaves(point), strict=True)
+    return _join([variable.encode(value, dtype) for (_, variable), value in pairs])
+
+
+def as_point(space: Space, value: Any, name: str, *, inside: bool = False) -> PyTree[Array]:
+    """Return what a user typed as arrays in the structure of `space`.
+
+    Args:
+        space: The space that gives the structure.
+        value: The point. Lists stand for arrays, and any mapping for any other.
+        name: What to call the point in an error.
+        inside: Whether to insist that the point lies in the space.
+    """
+    variables, structure = variables_of(space)
+    arrays = []
+    for path, variable in variables:
+        label = name + jax.tree_util.keystr(path)
+        try:
+            entry = _follow(value, path)
+            array = jnp.asarray(entry) if is_traced(entry) else np.asarray(entry)
+        except (LookupError, TypeError, AttributeError, ValueError):
+            raise ValueError(
+                f"{label} is missing: {name} must be laid out like the space."
+            ) from None
+        if array.shape != variable.value_shape or array.dtype.kind not in "biuf":
+            raise ValueError(
+                f"{label} must be numbers of shape {variable.value_shape}, like the space, "
+                f"but it has shape {array.shape} and dtype {array.dtype}."
+            )
+        if inside and not is_traced((array, variable)) and not variable.contains(np.asarray(array)):
+            raise ValueError(f"{label} = {array} lies outside its bounds or values, {variable}.")
+        is_whole_real = isinstance(variable, Real) and array.dtype.kind != "f"
+        arrays.append(array.astype(float) if is_whole_real else array)
+    return structure.unflatten(arrays)
+
+
+def _follow(value: Any, path: tuple[Any, ...]) -> Any:
+    for step in path:
+        if isinstance(step, jax.tree_util.GetAttrKey):
+            value = value[step.name] if isinstance(value, Mapping) else getattr(value, step.name)
+        elif isinstance(step, jax.tree_util.FlattenedIndexKey):
+            value = _children(value)[step.key]
+        else:
+            value = value[step.idx if isinstance(step, jax.tree_util.SequenceKey) else step.key]
+    return value
+
+
+def _children(node: Any) -> list[Any]:
+    return jax.tree.leaves(node, is_leaf=lambda child: child is not node)
+
+
+def _join(parts: Any) -> Float[Array, " dim"]:
+    return jnp.concatenate([part.ravel() for part in parts])

@@ -1,0 +1,101 @@
+"""Immutable dataclasses that are pytrees: numbers are traced and everything else is static."""
+
+import dataclasses
+import functools
+import types
+from typing import Any, ClassVar, Self, dataclass_transform
+
+import jax
+
+from jaxcop.errors import unknown_name
+
+
+def static(*, default: Any = dataclasses.MISSING) -> Any:
+    """Declare a field that shapes the compiled program, such as a size or a switch."""
+    return dataclasses.field(default=default, metadata={"static": True})
+
+
+@jax.tree_util.register_static
+class Opaque:
+    """Carries any object through `jit` unseen. Another object compiles again."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+        # Identity is the one comparison that is safe for objects holding arrays.
+        by_value = isinstance(value, str | bytes | types.MethodType)
+        self._identity = value if by_value else id(value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Opaque) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+
+@dataclass_transform(
+    frozen_default=True, kw_only_default=True, eq_default=False, field_specifiers=(static,)
+)
+class Frozen:
+    """Base of spaces, problems and solvers. A subclass is a frozen dataclass and a pytree.
+
+    Fields declared with `static`, and fields that hold a string or a function, belong to the
+    tree's structure. The others are its children. `__post_init__` sees only what users pass,
+    never the placeholders that JAX puts into a tree.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        own_init = "__init__" in vars(cls)
+        dataclasses.dataclass(frozen=True, kw_only=True, eq=False, init=not own_init)(cls)
+        if not own_init:
+            cls.__init__ = _with_spelling_help(cls)  # type: ignore[method-assign]
+        jax.tree_util.register_pytree_with_keys(cls, _flatten, functools.partial(_unflatten, cls))
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed."""
+        return dataclasses.replace(self, **changes)
+
+    def _set(self, **fields: Any) -> None:
+        """Assign fields during construction."""
+        vars(self).update(fields)
+
+
+def _with_spelling_help(cls: type[Frozen]) -> Any:
+    plain_init = cls.__init__
+
+    @functools.wraps(plain_init)
+    def init(self: Frozen, *args: Any, **settings: Any) -> None:
+        known = [field.name for field in dataclasses.fields(cls)]
+        for name in settings:
+            if name not in known:
+                raise TypeError(str(unknown_name(f"{cls.__name__} setting", name, known)))
+        plain_init(self, *args, **settings)
+
+    return init
+
+
+def _flatten(node: Frozen) -> tuple[list[tuple[Any, Any]], Any]:
+    children, fixed = [], []
+    for field in dataclasses.fields(node):
+        value = getattr(node, field.name)
+        if callable(value) and not isinstance(value, Frozen):
+            fixed.append((field.name, Opaque(value)))
+        elif field.metadata.get("static") or isinstance(value, str):
+            fixed.append((field.name, value))
+        else:
+            children.append((jax.tree_util.GetAttrKey(field.name), value))
+    return children, (tuple(key.name for key, _ in children), tuple(fixed))
+
+
+def _unflatten(cls: type[Frozen], structure: Any, children: Any) -> Frozen:
+    names, fixed = structure
+    node = object.__new__(cls)
+    node._set(**dict(zip(names, children, strict=True)))
+    node._set(**{name: item.value if isinstance(item, Opaque) else item for name, item in fixed})
+    return node
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any value in `tree` is unknown until the caller's `jit` or `vmap` runs."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))

@@ -1,0 +1,52 @@
+"""How much memory work needs, and refusing work that cannot fit."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import jax
+
+
+def tree_bytes(tree: Any) -> int:
+    """Return the size of the arrays, or shapes of arrays, in `tree`."""
+    return sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
+
+
+def program_bytes(program: jax.stages.Compiled) -> int:
+    """Return what one call of a compiled program allocates on each device."""
+    usage: Any = program.memory_analysis()
+    return 0 if usage is None else usage.temp_size_in_bytes + usage.output_size_in_bytes
+
+
+def host_bytes() -> float:
+    """Return the memory of this machine or container, or infinity if that is unknown."""
+    limits = [math.inf]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with contextlib.suppress(ValueError, OSError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits)
+
+
+def device_bytes(device: Any) -> float:
+    """Return the free memory of a device."""
+    stats = device.memory_stats()
+    if not stats or "bytes_limit" not in stats:
+        return host_bytes()
+    return stats["bytes_limit"] - stats.get("bytes_in_use", 0)
+
+
+def check_fits(needed: float, available: float, what: str, cure: str) -> None:
+    """Raise `MemoryError` with the estimated size if `needed` exceeds `available`."""
+    if needed > available:
+        raise MemoryError(
+            f"{what} would need about {needed / 1e9:,.1f} GB of memory, "
+            f"but only {available / 1e9:,.1f} GB is there. {cure}"
+        )
+
+
+def check_run_fits(needed: float, available: float) -> None:
+    """Raise `MemoryError` if a single run cannot fit."""
+    check_fits(needed, available, "One run", "Use a smaller pop_size or history, or float32.")

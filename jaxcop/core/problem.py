@@ -1,0 +1,219 @@
+"""A problem: functions of one point, the space they are defined on, and their data."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import DTypeLike
+from jaxtyping import Array, Bool, Float, PyTree
+
+from jaxcop.core.encoding import as_point, check_space
+from jaxcop.core.frozen import Frozen, Opaque, static
+from jaxcop.core.settings import check_range
+from jaxcop.core.space import Space
+from jaxcop.kernels.violation import total_violation
+
+UserFunction = Callable[..., Any]
+
+
+class Values(NamedTuple):
+    """What a problem's functions return, flattened. A batch has one more axis in front."""
+
+    fun: Float[Array, "*objectives"]
+    ineq: Float[Array, " n_ineq"]
+    eq: Float[Array, " n_eq"]
+
+    def violation(self, eq_tol: Float[Array, ""]) -> Float[Array, "*batch"]:
+        """Return the summed violation, which is infinite where the evaluation failed."""
+        total = total_violation(self.ineq, self.eq, eq_tol)
+        finite = jnp.isfinite(self.fun).reshape(*total.shape, -1).all(-1)
+        return jnp.where(finite, total, jnp.inf)
+
+
+class Evaluation(NamedTuple):
+    """The values at one point.
+
+    Attributes:
+        fun: The objective, a vector if there are several.
+        ineq: The inequality constraints, flat and possibly empty.
+        eq: The equality constraints, flat and possibly empty.
+        violation: The sum of `max(0, ineq)` and `max(0, |eq| - eq_tol)`. It is infinite where
+            the objective is not finite or a constraint is NaN.
+        feasible: Whether the violation is zero.
+    """
+
+    fun: Float[Array, "*objectives"]
+    ineq: Float[Array, " n_ineq"]
+    eq: Float[Array, " n_eq"]
+    violation: Float[Array, ""]
+    feasible: Bool[Array, ""]
+
+
+class Problem(Frozen):
+    """Minimize `objective(x, *args)` over `space`, with `ineq <= 0` and `|eq| <= eq_tol`.
+
+    A problem is a pytree. Its bounds, `args` and `eq_tol` are traced, so they can change without
+    compiling again and can be mapped over with `vmap`.
+
+    Args:
+        objective: Returns a scalar, or a vector or list for several objectives.
+        space: A `Real`, `Integer` or `Choice`, or any pytree of them.
+        ineq: Returns a scalar, an array or a pytree of values that must not exceed zero.
+        eq: Returns a scalar, an array or a pytree of values that must be zero.
+        args: Further arguments of every function.
+        eq_tol: How far from zero an equality may be.
+        name: A label for tables.
+        noisy: Call the functions as `fn(x, key, *args)`, with a new key for every evaluation.
+        best_known: The best known objective, for reports. Solvers never see it.
+        front: Returns `n` points of the true Pareto front, for reports.
+        variables: Names for the entries of a space that is a single array.
+    """
+
+    objective: UserFunction
+    space: Space
+    ineq: UserFunction | None
+    eq: UserFunction | None
+    args: tuple[Any, ...]
+    eq_tol: Any
+    name: str | None = static()
+    noisy: bool = static()
+    best_known: float | None = static()
+    front: Callable[[int], np.ndarray] | None = static()
+    variables: tuple[str, ...] | None = static()
+    joint: bool = static()
+
+    def __init__(
+        self,
+        objective: UserFunction,
+        space: Space,
+        *,
+        ineq: UserFunction | None = None,
+        eq: UserFunction | None = None,
+        args: Any = (),
+        eq_tol: Any = 1e-4,
+        name: str | None = None,
+        noisy: bool = False,
+        best_known: float | None = None,
+        front: Callable[[int], np.ndarray] | None = None,
+        variables: tuple[str, ...] | None = None,
+    ) -> None:
+        for label, function in (("objective", objective), ("ineq", ineq), ("eq", eq)):
+            if not callable(function) and (function is not None or label == "objective"):
+                raise TypeError(
+                    f"{label} must be one function, not {function!r}. "
+                    "For several values, return a list from that function."
+                )
+        check_space(space)
+        check_range("eq_tol", eq_tol, 0)
+        self._set(objective=objective, space=space, ineq=ineq, eq=eq, eq_tol=eq_tol, joint=False)
+        self._set(args=args if type(args) is tuple else (args,), name=name, noisy=noisy)
+        self._set(
+            best_known=None if best_known is None else float(best_known),
+            front=front,
+            variables=None if variables is None else tuple(variables),
+        )
+
+    @classmethod
+    def from_function(cls, fn: UserFunction, space: Space, **options: Any) -> Self:
+        """State a problem by one function, for a simulation that yields everything at once.
+
+        Args:
+            fn: Returns `(fun, ineq, eq)`, with `None` or `[]` for a kind that is absent.
+            space: As for `Problem`.
+            **options: The keyword arguments of `Problem`, other than `ineq` and `eq`.
+        """
+        if "ineq" in options or "eq" in options:
+            raise TypeError("from_function takes no ineq or eq: fn returns (fun, ineq, eq).")
+        problem = cls(fn, space, **options)
+        problem._set(joint=True)
+        return problem
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some arguments changed, such as `args` or `space`."""
+        arguments = vars(self) | changes
+        joint = arguments.pop("joint")
+        problem = type(self)(**arguments)
+        problem._set(joint=joint)
+        return problem
+
+    def evaluate(self, x: Any, key: Array | None = None) -> Evaluation:
+        """Evaluate one point. A noisy problem also needs a `key`."""
+        if self.noisy and key is None:
+            raise ValueError("This problem is noisy: pass key=jax.random.key(0) to evaluate.")
+        return _evaluate(self.anonymous(), as_point(self.space, x, "x"), key)
+
+    def pareto_front(self, n: int = 1000) -> Float[np.ndarray, "points objectives"]:
+        """Return `n` points of the true front, or all of them if it has fewer."""
+        if self.front is None:
+            raise ValueError(f"{self.name or 'This problem'} has no known Pareto front.")
+        return self.front(n)
+
+    def anonymous(self) -> Self:
+        """Return the problem as the driver gets it: fit for `jit`, with no name or optimum."""
+        problem = jax.tree.map(_hide_unless_numeric, self)
+        problem._set(name=None, best_known=None, front=None, variables=None)
+        return problem
+
+
+def _hide_unless_numeric(leaf: Any) -> Any:
+    is_numpy = isinstance(leaf, np.ndarray | np.generic) and leaf.dtype.kind in "biufc"
+    return leaf if is_numpy or isinstance(leaf, jax.Array | int | float | complex) else Opaque(leaf)
+
+
+@jax.jit(static_argnames="dtype")
+def values_at(problem: Problem, x: PyTree[Array], key: Array | None, dtype: DTypeLike) -> Values:
+    """Call the user's functions at one point. The `jit` has them traced only once."""
+    args = jax.tree.map(
+        lambda leaf: leaf.value if isinstance(leaf, Opaque) else leaf,
+        problem.args,
+        is_leaf=lambda node: isinstance(node, Opaque),
+    )
+    args = (key, *args) if problem.noisy else args
+    if problem.joint:
+        outputs = _call("fn", problem.objective, x, args)
+        if not isinstance(outputs, tuple | list) or len(outputs) != 3:
+            raise TypeError("fn must return (fun, ineq, eq), with None for a kind that is absent.")
+    else:
+        functions = {"objective": problem.objective, "ineq": problem.ineq, "eq": problem.eq}
+        outputs = [
+            [] if fn is None else _call(label, fn, x, args) for label, fn in functions.items()
+        ]
+    fun, ineq, eq = (_flatten(output, dtype) for output in outputs)
+    if fun.size == 0:
+        raise ValueError("objective returned no value. Return a scalar, or a list of them.")
+    return Values(fun[0] if fun.size == 1 else fun, ineq, eq)
+
+
+def _call(label: str, function: UserFunction, x: PyTree[Array], args: tuple[Any, ...]) -> Any:
+    try:
+        output = function(x, *args)
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        raise TypeError(
+            f"JAX cannot trace {label}: {str(error).splitlines()[0]}\nWrite it with jax.numpy, "
+            "and jnp.where in place of `if`, or state the problem with Problem.from_numpy."
+        ) from error
+    if output is None:
+        raise TypeError(f"{label} returned None. Is its `return` missing?")
+    return output
+
+
+def _flatten(output: Any, dtype: DTypeLike) -> Float[Array, " size"]:
+    leaves = [jnp.asarray(leaf) for leaf in jax.tree.leaves(output)]
+    for leaf in leaves:
+        if leaf.dtype.kind in "bc":
+            raise TypeError(
+                f"A function returned {leaf.dtype} values, but they must be real numbers. "
+                "Write the constraint a <= b as a - b."
+            )
+    parts = [leaf.astype(dtype).ravel() for leaf in leaves]
+    return jnp.concatenate(parts) if parts else jnp.zeros(0, dtype)
+
+
+@jax.jit
+def _evaluate(problem: Problem, x: PyTree[Array], key: Array | None) -> Evaluation:
+    dtype = jnp.result_type(float, *jax.tree.leaves(x))
+    values = values_at(problem, x, key, dtype)
+    violation = values.violation(problem.eq_tol)
+    return Evaluation(values.fun, values.ineq, values.eq, violation, violation == 0)

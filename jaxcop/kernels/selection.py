@@ -1,0 +1,103 @@
+"""Comparing and choosing by merit: one or more arrays, compared in order, lower is better.
+
+The library's own order is `(violation, fun)`. NaN comes after every number.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Int, Int32, Real
+
+from jaxcop.kernels.native import by_platform, read, reduce_all, repeat, write
+
+Merit = Sequence[Real[Array, "*pop"]]
+
+
+def precedes(first: Merit, second: Merit) -> Bool[Array, "*pop"]:
+    """Whether `first` is strictly better than `second`."""
+    return _less(list(map(ordinal, first)), list(map(ordinal, second)))
+
+
+def argbest(*merit: Real[Array, " pop"]) -> Int32[Array, ""]:
+    """Return the index of the best entry, the first one if several tie."""
+    columns = (*map(ordinal, merit), jnp.arange(len(merit[0]), dtype=jnp.int32))
+    worst = tuple(jnp.asarray(jnp.iinfo(column.dtype).max, column.dtype) for column in columns)
+
+    def better(left: tuple[Array, ...], right: tuple[Array, ...]) -> tuple[Array, ...]:
+        return tuple(map(functools.partial(lax.select, _less(right, left)), right, left))
+
+    return lax.reduce(columns, worst, better, (0,))[-1]
+
+
+def survivors(count: int, *merit: Real[Array, " pop"]) -> Int32[Array, " count"]:
+    """Return the indices of the `count` best entries, in order of index. Ties go to the first."""
+    if not 0 < count <= len(merit[0]):
+        raise ValueError(f"Cannot choose {count} survivors from {len(merit[0])} entries.")
+    return by_platform(
+        *map(ordinal, merit),
+        cpu=functools.partial(_survivors_by_bisection, count),
+        default=functools.partial(_survivors_by_sorting, count),
+    )
+
+
+def ordinal(value: Real[Array, "*shape"]) -> Int[Array, "*shape"]:
+    """Return integers in the order of `value`, with NaN last. They compare faster than floats."""
+    value = jnp.asarray(value)
+    if not jnp.issubdtype(value.dtype, jnp.floating):
+        return value.astype(jnp.int32) if value.dtype == bool else value
+    integer = jnp.iinfo(f"int{8 * value.dtype.itemsize}")
+    size = lax.bitcast_convert_type(jnp.abs(value), integer.dtype)
+    return jnp.where(jnp.isnan(value), integer.max, jnp.where(value < 0, -size, size))
+
+
+def _less(first: Sequence[Array], second: Sequence[Array]) -> Bool[Array, "*pop"]:
+    less = first[-1] < second[-1]
+    for a, b in zip(first[-2::-1], second[-2::-1], strict=True):
+        less = (a < b) | ((a == b) & less)
+    return less
+
+
+def _survivors_by_sorting(count: int, *merit: Int[Array, " pop"]) -> Int32[Array, " count"]:
+    index = jnp.arange(len(merit[0]), dtype=jnp.int32)
+    return jnp.sort(lax.sort((*merit, index), num_keys=len(merit) + 1)[-1][:count])
+
+
+def _survivors_by_bisection(count: int, *merit: Int[Array, " pop"]) -> Int32[Array, " count"]:
+    """Find the level of the last survivor in each column, then gather the indices in one pass."""
+    size = len(merit[0])
+    sure, tied, places = jnp.zeros(size, bool), jnp.ones(size, bool), jnp.int32(count)
+    for column in merit:
+        level = _level(jnp.where(tied, column, jnp.iinfo(column.dtype).max), places)
+        sure, tied = sure | (tied & (column < level)), tied & (column == level)
+        places = count - reduce_all((lax.add, sure.astype(jnp.int32), 0))[0]
+
+    def gather(index: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        chosen, filled, places = carry
+        takes_a_place = read(tied, index) & (places > 0)
+        # Every index is written, and a loser is overwritten by the next: no branch to predict.
+        survives = read(sure, index) | takes_a_place
+        return write(chosen, filled, index), filled + survives, places - takes_a_place
+
+    return repeat(size, gather, (jnp.zeros(count + 1, jnp.int32), jnp.int32(0), places))[0][:count]
+
+
+def _level(values: Int[Array, " pop"], rank: Int32[Array, ""]) -> Int[Array, ""]:
+    """Return the `rank`-th smallest value, counting from 1."""
+    limits = jnp.iinfo(values.dtype)
+
+    def narrow(bracket: tuple[Array, ...]) -> tuple[Array, ...]:
+        low, high = bracket
+        below = values <= (low & high) + ((low ^ high) >> 1)  # The mean, without overflow.
+        # The ends jump to actual values, so gaps and ties cost no further passes.
+        number, top, bottom = reduce_all(
+            (lax.add, below.astype(values.dtype), 0),
+            (lax.max, jnp.where(below, values, limits.min), limits.min),
+            (lax.min, jnp.where(below, limits.max, values), limits.max),
+        )
+        low = jnp.where(number < rank, bottom, jnp.where(number == rank, top, low))
+        return low, jnp.where(number < rank, high, top)
+
+    ends = reduce_all((lax.min, values, limits.max), (lax.max, values, limits.min))
+    return lax.while_loop(lambda bracket: bracket[0] < bracket[1], narrow, ends)[0]

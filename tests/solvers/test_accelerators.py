@@ -1,0 +1,44 @@
+"""What can be checked of GPUs and TPUs without one."""
+
+import jax
+import numpy as np
+import pytest
+from testbed import Scenario, every_solver, small
+
+import jaxcop
+from jaxcop.core import accelerator
+from jaxcop.core.job import make_job
+from jaxcop.core.seeds import seed_words
+
+
+@every_solver
+def test_a_batched_run_lowers_for_accelerators_without_the_host(name):
+    solver = small(name)
+    problem = Scenario().problem(solver).anonymous()
+    job = make_job(
+        problem.space,
+        solver,
+        n_objectives=1 + solver.multi_objective,
+        dtype=np.dtype("float32"),
+        history=4,
+    )
+    queue = jax.jit(
+        lambda seeds, count: accelerator.solve_queue(problem, job, seeds, count, lanes=4)
+    )
+    exported = jax.export.export(queue, platforms=["cuda", "tpu"])(
+        seed_words(range(8)), np.int32(7)
+    )
+    text = exported.mlir_module()
+    assert "stablehlo.while" in text
+    assert "callback" not in text
+    assert "xla_cpu" not in text
+
+
+@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+def test_minimize_lowers_inside_a_users_program(platform):
+    solver = small("mdedp")
+    problem = Scenario().problem(solver)
+    sweep = jax.jit(lambda seeds: jaxcop.minimize(problem, solver, seed=seeds, max_evals=500).fun)
+    exported = jax.export.export(sweep, platforms=[platform])(np.arange(5))
+    assert exported.out_avals[0].shape == (5,)
+    assert "callback" not in exported.mlir_module()
