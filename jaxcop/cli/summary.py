@@ -25,7 +25,7 @@ def report(
     feasible = np.asarray(result.status < Status.INFEASIBLE)
     figures: dict[str, Any] = {"seeds": len(seeds), "feasible_rate": feasible.mean()}
     if result.nondominated is None:
-        figures["statistics"] = {"fun": _statistics(result.fun[feasible])}
+        figures["statistics"] = {"fun": _statistics(np.asarray(result.fun)[feasible])}
         figures["best_known"], figures["success_rate"] = problem.best_known, None
         if problem.best_known is not None:
             close = result.fun <= problem.best_known + SUCCESS_TOLERANCE

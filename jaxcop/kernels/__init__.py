@@ -4,6 +4,8 @@ Members are rows and variables are the last axis. Every `key` is a JAX key.
 """
 
 from jaxcop.kernels import random
+from jaxcop.kernels._multi import *  # noqa: F403
+from jaxcop.kernels._single import *  # noqa: F403
 from jaxcop.kernels.asf import asf_fitness
 from jaxcop.kernels.bounds import clip, midpoint, redraw, reflect, repair
 from jaxcop.kernels.crossover import binomial, exponential, simplex

@@ -6,6 +6,8 @@ from jaxcop.core.frozen import static
 from jaxcop.core.population import Population
 from jaxcop.core.solver import Proposal, Solver, Task
 from jaxcop.errors import unknown_name
+from jaxcop.solvers._multi import *  # noqa: F403
+from jaxcop.solvers._single import *  # noqa: F403
 from jaxcop.solvers.de import DE
 from jaxcop.solvers.handlers import ConstraintHandler, FeasibilityRules
 from jaxcop.solvers.mdedp import MDEDP
@@ -26,8 +28,9 @@ __all__ = [
 ]
 
 _SOLVERS: dict[str, type[Solver]] = {
-    "de": DE,
-    "mdedp": MDEDP,
+    name.lower(): value
+    for name, value in list(globals().items())
+    if isinstance(value, type) and issubclass(value, Solver) and value is not Solver
 }
 
 
@@ -46,4 +49,5 @@ def get(name: str, /, **settings: Any) -> Solver:
 
 def default(n_objectives: int = 1) -> Solver:
     """Return the solver that `minimize` uses when it is given none."""
-    return DE()
+    wanted = ("auto", "de") if n_objectives == 1 else ("autofront", "nsga2")
+    return get(next(name for name in wanted if name in _SOLVERS))
