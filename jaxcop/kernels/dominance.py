@@ -1,13 +1,175 @@
-"""Pareto dominance."""
+"""Pareto dominance, plain and constrained, for any number of objectives. All are minimized.
 
+Under constraints the lower violation dominates, and objectives decide only between feasible
+points. A row with a NaN counts as infinitely violating. Memory grows linearly with the rows.
+"""
+
+import functools
+
+import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, Int32, Real
+
+from jaxcop.kernels.native import by_platform, read, reduce_all, repeat, write
+from jaxcop.kernels.ordering import BLOCK, Index, count_true, levels, lexsort, map_rows, span
+from jaxcop.kernels.rows import take_rows
+
+Objectives = Float[Array, "pop objectives"]
+Violation = Float[Array, " pop"]
+Mask = Bool[Array, " pop"]
+Levels = Int32[Array, "objectives pop"]
 
 
-def nondominated(
-    fun: Float[Array, "pop objectives"], mask: Bool[Array, " pop"] | None = None
-) -> Bool[Array, " pop"]:
-    """Return which rows of `mask` no other such row dominates."""
-    mask = ~jnp.isnan(fun).any(-1) & (True if mask is None else mask)
-    beats = jnp.all(fun[:, None] <= fun, -1) & jnp.any(fun[:, None] < fun, -1)
-    return mask & ~jnp.any(beats & mask[:, None], axis=0)
+def dominates(
+    fun: Float[Array, "*pairs objectives"],
+    other: Float[Array, "*pairs objectives"],
+    violation: Float[ArrayLike, "*pairs"] = 0.0,
+    other_violation: Float[ArrayLike, "*pairs"] = 0.0,
+) -> Bool[Array, "*pairs"]:
+    """Whether each point dominates its counterpart in `other`. The leading axes broadcast."""
+    violation, other_violation = (
+        judged_violation(fun, violation),
+        judged_violation(other, other_violation),
+    )
+    pairs = list(zip(jnp.unstack(fun, axis=-1), jnp.unstack(other, axis=-1), strict=True))
+    return (violation < other_violation) | ((violation == 0) & _beats(pairs, False))
+
+
+@jax.jit(static_argnames="distinct")
+def nondominated(fun: Objectives, mask: Mask | None = None, *, distinct: bool = False) -> Mask:
+    """Return which rows of `mask` no other such row dominates.
+
+    Of equal rows all count, or with `distinct` only the first.
+    """
+    mask = (judged_violation(fun, 0.0) == 0) & (True if mask is None else mask)
+
+    def unbeaten(row: Array, columns: Array, mask: Mask) -> Array:
+        return count_true(mask & _dominators(columns, row, distinct)) == 0
+
+    return mask & map_rows(unbeaten, jnp.arange(len(fun), dtype=jnp.int32), fun.T, mask)
+
+
+@jax.jit(static_argnames="distinct")
+def pareto_ranks(
+    fun: Objectives, violation: Violation | None = None, *, distinct: bool = False
+) -> Index:
+    """Nondominated sorting: return the number of each row's front, from 0.
+
+    Infeasible rows follow the feasible ones, a front for each amount of violation. With
+    `distinct`, a feasible row also dominates its later copies.
+    """
+    return ranks_of_levels(objective_levels(fun), judged_violation(fun, violation), distinct)
+
+
+@jax.jit
+def domination_amount(
+    fun: Objectives,
+    others: Float[Array, "others objectives"],
+    violation: Violation | None = None,
+    other_violation: Float[Array, " others"] | None = None,
+) -> Float[Array, " pop"]:
+    """Return the mean amount by which the `others` that dominate a row do so, or 0 if none does.
+
+    The amount is AMOSA's: the product of the differences in the objectives that differ, each
+    over its range in `others`. Objectives without a range, and failed rows, are left out.
+    """
+    violation, other_violation = (
+        judged_violation(fun, violation),
+        judged_violation(others, other_violation),
+    )
+    least, greatest = span(others, other_violation < jnp.inf)
+
+    def mean_amount(point: tuple[Array, Array], *shared: Array) -> Array:
+        others, other_violation, extent = shared
+        above = dominates(others, point[0], other_violation, point[1])
+        gaps = jnp.abs(others - point[0])
+        factors = jnp.where((gaps > 0) & (extent > 0), gaps / extent, 1)
+        amounts = functools.reduce(jnp.multiply, jnp.unstack(factors, axis=-1))
+        total, number = reduce_all(
+            (lax.add, jnp.where(above, amounts, 0), 0), (lax.add, above.astype(amounts.dtype), 0)
+        )
+        return total / jnp.maximum(number, 1)
+
+    amount = map_rows(mean_amount, (fun, violation), others, other_violation, greatest - least)
+    return jnp.where(violation < jnp.inf, amount, jnp.inf)
+
+
+def objective_levels(fun: Objectives) -> Levels:
+    """Return the `levels` of each objective, which ranking and crowding can share."""
+    return jax.vmap(levels)(fun.T)
+
+
+def ranks_of_levels(columns: Levels, violation: Violation, distinct: bool = False) -> Index:
+    """Return `pareto_ranks`, given `objective_levels` and a violation that is never NaN."""
+    feasible = violation == 0
+    # In this order every row comes after those that dominate it.
+    order, places = lexsort(columns)
+    depth = by_platform(
+        jnp.take(columns, order, axis=1, mode="clip"),
+        take_rows(feasible, order),
+        cpu=functools.partial(_depth_by_rows, distinct),
+        default=functools.partial(_depth_by_blocks, distinct),
+    )
+    ranks = take_rows(depth, places) - 1
+
+    def with_infeasible() -> Index:
+        level = levels(violation)
+        order, places = lexsort(level[None])
+        opens_front = (level == places) & ~feasible
+        later_fronts = take_rows(jnp.cumsum(take_rows(opens_front, order), dtype=jnp.int32), places)
+        return jnp.where(feasible, ranks, reduce_all((lax.max, ranks, -1))[0] + later_fronts)
+
+    return lax.cond(count_true(~feasible) > 0, with_infeasible, lambda: ranks)
+
+
+def judged_violation(fun: Float[Array, "*rows objectives"], violation: ArrayLike | None) -> Array:
+    """Return the violation, made infinite where it or an objective is NaN."""
+    violation = jnp.asarray(0.0 if violation is None else violation)
+    failed = functools.reduce(jnp.logical_or, jnp.unstack(jnp.isnan(fun), axis=-1))
+    return jnp.where(failed | jnp.isnan(violation), jnp.inf, violation)
+
+
+def _beats(pairs: list[tuple[Array, Array]], wins_ties: Bool[ArrayLike, "..."]) -> Array:
+    no_worse = functools.reduce(jnp.logical_and, [ours <= theirs for ours, theirs in pairs])
+    better = functools.reduce(jnp.logical_or, [ours < theirs for ours, theirs in pairs])
+    return no_worse & (better | wins_ties)
+
+
+def _dominators(columns: Real[Array, "objectives pop"], row: Array, distinct: bool) -> Mask:
+    earlier = jnp.arange(columns.shape[1], dtype=jnp.int32) < row
+    return _beats([(column, read(column, row)) for column in columns], distinct and earlier)
+
+
+def _depth_by_rows(distinct: bool, columns: Levels, mask: Mask) -> Index:
+    """Return the length of the longest chain of dominance that ends in each sorted row."""
+
+    def visit(row: Array, depth: Index) -> Index:
+        above = reduce_all((lax.max, jnp.where(_dominators(columns, row, distinct), depth, 0), 0))
+        return write(depth, row, jnp.where(read(mask, row), above[0] + 1, 0))
+
+    return repeat(len(mask), visit, jnp.zeros(len(mask), jnp.int32))
+
+
+def _depth_by_blocks(distinct: bool, columns: Levels, mask: Mask) -> Index:
+    """The same, a block of rows at a time, with one step for each front within the block."""
+    size = len(mask)
+    width = min(BLOCK, size)
+
+    def visit(block: Array, depth: Index) -> Index:
+        first = jnp.minimum(block * width, size - width)
+        rows = first + jnp.arange(width, dtype=jnp.int32)
+        above = jax.vmap(lambda row: _dominators(columns, row, distinct))(rows)
+        within = lax.dynamic_slice_in_dim(above, first, width, axis=1)
+        floor = jnp.where(above, depth, 0).max(axis=1)
+
+        def deepen(pair: tuple[Index, Index]) -> tuple[Index, Index]:
+            deepest = jnp.maximum(floor, jnp.where(within, pair[0], 0).max(axis=1))
+            return jnp.where(mask[rows], deepest + 1, 0), pair[0]
+
+        start = jnp.zeros_like(floor), jnp.ones_like(floor)
+        settled = lax.while_loop(lambda pair: jnp.any(pair[0] != pair[1]), deepen, start)[0]
+        return lax.dynamic_update_slice_in_dim(depth, settled, first, 0)
+
+    return repeat(-(-size // width), visit, jnp.zeros(size, jnp.int32))

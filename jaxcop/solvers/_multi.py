@@ -1,1 +1,7 @@
-"""Exports of one family."""
+"""The solvers for several objectives."""
+
+from jaxcop.solvers.cmboa import CMBOA
+from jaxcop.solvers.modesa import MODEA, MODESA
+from jaxcop.solvers.nsga2 import NSGA2
+
+__all__ = ["CMBOA", "MODEA", "MODESA", "NSGA2"]

@@ -1,0 +1,44 @@
+"""Nearest neighbours by Euclidean distance."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int32
+
+from jaxcop.kernels.native import by_platform, read, reduce_all, repeat
+from jaxcop.kernels.selection import ordinal
+
+Queries = Float[Array, "queries dim"]
+Points = Float[Array, "pop dim"]
+Mask = Bool[Array, " pop"]
+Found = tuple[Int32[Array, " queries"], Float[Array, " queries"]]
+
+
+@jax.jit
+def nearest(queries: Queries, x: Points, mask: Mask) -> Found:
+    """Return each query's nearest row of `mask` and its distance, or row 0 and infinity."""
+    index, squared = by_platform(queries, x, mask, cpu=_by_columns, default=_by_matrix)
+    return index, jnp.sqrt(squared)
+
+
+def _by_matrix(queries: Queries, x: Points, mask: Mask) -> Found:
+    squared = jnp.where(mask, jnp.sum((queries[:, None] - x) ** 2, axis=-1), jnp.inf)
+    return jnp.argmin(squared, axis=1).astype(jnp.int32), squared.min(axis=1)
+
+
+def _by_columns(queries: Queries, x: Points, mask: Mask) -> Found:
+    """Add one coordinate at a time for all rows, since a sum along a row would not vectorise."""
+    columns, rows = x.T, jnp.arange(len(x), dtype=jnp.int32)
+
+    def search(query: Float[Array, " dim"]) -> tuple[Array, Array]:
+        squared = repeat(
+            len(columns),
+            lambda axis, total: total + (read(columns, axis) - read(query, axis)) ** 2,
+            jnp.where(mask, 0, jnp.inf).astype(x.dtype),
+        )
+        keys = ordinal(squared)
+        lowest = reduce_all((lax.min, keys, jnp.iinfo(keys.dtype).max))[0]
+        index = reduce_all((lax.min, jnp.where(keys == lowest, rows, len(x)), len(x)))[0]
+        return index, read(squared, index)
+
+    return lax.map(search, queries)

@@ -1,0 +1,158 @@
+"""Thinning a front by removing its most crowded point, one at a time."""
+
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int, Int32
+
+from jaxcop.kernels.dominance import Mask, Objectives
+from jaxcop.kernels.native import by_platform, read, reduce_all, repeat, write
+from jaxcop.kernels.ordering import Index, count_true, levels, lexsort, span
+from jaxcop.kernels.rows import take_rows
+from jaxcop.kernels.selection import argbest
+
+Columns = Float[Array, "objectives pop"]
+Count = Int32[Array, ""]
+
+
+@jax.jit(static_argnames=("count", "shifted"))
+def vicinity_survivors(
+    count: int, fun: Objectives, ranks: Index | None = None, *, shifted: bool = False
+) -> Int32[Array, " count"]:
+    """Return the indices of `count` rows: whole fronts while they fit, then a pruned one.
+
+    That front is scaled to the unit cube. Then, as in Kukkonen and Deb (2006), the row with the
+    least product of distances to its nearest neighbours goes, and the products are renewed. There
+    are as many neighbours as objectives. The least and the greatest of each objective go last.
+
+    Args:
+        count: The number of survivors.
+        fun: The objectives.
+        ranks: Each row's front, lower first. The default is one front.
+        shifted: Use the distance to one neighbour instead, counting only the objectives in which
+            the neighbour is worse (shift-based density). That also removes poorly converged rows,
+            which dominance fails to do among many objectives. No row is protected.
+    """
+    if not 0 < count <= len(fun):
+        raise ValueError(f"Cannot choose {count} survivors from {len(fun)} entries.")
+    ahead = jnp.zeros(len(fun), jnp.int32) if ranks is None else levels(ranks)
+    settled = reduce_all((lax.max, jnp.where(ahead < count, ahead, 0), 0))[0]
+    front = ahead == settled
+    kept = (ahead < settled) | _prune(fun, front, count - settled, shifted)
+    return lexsort(jnp.where(kept, jnp.int32(0), count)[None])[0][:count]
+
+
+def _prune(fun: Objectives, front: Mask, places: Count, shifted: bool) -> Mask:
+    least, greatest = span(fun, front & jnp.isfinite(fun).all(axis=1))
+    unit = (fun - least) / (greatest - least)
+    unit = jnp.where(unit > 0, jnp.minimum(unit, 1), 0).T
+    order, place = lexsort(levels(jnp.where(front, unit[0], 2))[None])
+    unit, size = jnp.take(unit, order, axis=1, mode="clip"), count_true(front)
+    rows = jnp.arange(len(fun), dtype=jnp.int32)
+    protected = jnp.zeros(len(fun), bool)
+    for column in () if shifted else unit:
+        ends = [argbest(rows >= size, sign * column) for sign in (1, -1)]
+        protected |= ((rows == ends[0]) | (rows == ends[1])) & (ends[0] != ends[1])
+    alive = by_platform(
+        unit,
+        protected,
+        size,
+        places,
+        cpu=functools.partial(_prune_lazily, _shifted_gap if shifted else _vicinity),
+        default=functools.partial(_prune_by_matrix, shifted),
+    )
+    return take_rows(alive, place)
+
+
+def _prune_by_matrix(
+    shifted: bool, unit: Columns, protected: Mask, size: Count, places: Count
+) -> Mask:
+    """Prune the first `size` rows to `places`, with one whole-array step for each removal."""
+    rows, far = jnp.arange(len(protected)), len(unit)
+    gaps = (column - column[:, None] for column in unit)
+    squared = sum((jnp.maximum(gap, 0) if shifted else gap) ** 2 for gap in gaps)
+    neighbours = 1 if shifted else min(len(unit), len(rows))
+
+    def remove(_: Array, alive: Mask) -> Mask:
+        distances = jnp.where(alive & (rows != rows[:, None]), squared, far)
+        score = (-lax.top_k(-distances, neighbours)[0]).prod(axis=1)
+        return alive & (rows != argbest(~alive, jnp.where(protected, jnp.inf, score)))
+
+    return repeat(size - places, remove, rows < size)
+
+
+def _prune_lazily(
+    measure: Callable[..., Array], unit: Columns, protected: Mask, size: Count, places: Count
+) -> Mask:
+    """The same with scalar steps. A removal can only raise scores, so stale ones are lower bounds.
+
+    The row with the least score is measured again, and goes if its score still holds.
+    """
+    rows = jnp.arange(len(protected), dtype=jnp.int32)
+    # Floats that are not negative have the order of their bits, and integer minima vectorise.
+    bits = jnp.iinfo(f"int{8 * unit.dtype.itemsize}")
+
+    def least(scores: Int[Array, " pop"]) -> Array:
+        lowest = reduce_all((lax.min, scores, bits.max))[0]
+        return reduce_all((lax.min, jnp.where(scores == lowest, rows, len(rows)), len(rows)))[0]
+
+    def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        scores, row, steps, left = carry
+        score = measure(unit, lambda at: at(scores) < bits.max, row, size)
+        score = jnp.where(read(protected, row), jnp.inf, score)
+        fresh = lax.bitcast_convert_type(score, bits.dtype)
+        scores = write(scores, row, jnp.where(fresh <= read(scores, row), bits.max, fresh))
+        left -= read(scores, row) == bits.max
+        # The first steps give every row its score.
+        return scores, lax.cond(steps < size, lambda: steps, lambda: least(scores)), steps + 1, left
+
+    unknown = jnp.where(rows < size, -1, bits.max).astype(bits.dtype)
+    start = (unknown, jnp.int32(0), jnp.int32(1), size)
+    return lax.while_loop(lambda carry: carry[-1] > places, step, start)[0] < bits.max
+
+
+Alive = Callable[[Callable[[Array], Array]], Bool[Array, "..."]]
+
+
+def _vicinity(unit: Columns, alive: Alive, row: Count, size: Count) -> Float[Array, ""]:
+    """Walk outwards along the sorted first objective until no nearer neighbour can follow."""
+    point, far = [read(column, row) for column in unit], jnp.asarray(len(unit), unit.dtype)
+
+    def widen(carry: tuple[Array, list[Array], Array]) -> tuple[Array, list[Array], Array]:
+        reach, nearest, bound = carry[0] + 1, list(carry[1]), far
+        for other in (row - reach, row + reach):
+            inside = (other >= 0) & (other < size)
+            gaps = [
+                (read(column, other) - own) ** 2 for column, own in zip(unit, point, strict=True)
+            ]
+            bound = _lesser(bound, jnp.where(inside, gaps[0], far))
+            distance = jnp.where(
+                inside & alive(functools.partial(read, index=other)), sum(gaps), far
+            )
+            for slot, held in enumerate(nearest):
+                nearest[slot], distance = _lesser(held, distance), _greater(held, distance)
+        return reach, nearest, bound
+
+    start = (jnp.int32(0), [far] * len(unit), jnp.zeros_like(far))
+    nearest = lax.while_loop(lambda carry: carry[2] < carry[1][-1], widen, start)[1]
+    return functools.reduce(jnp.multiply, nearest)
+
+
+def _shifted_gap(unit: Columns, alive: Alive, row: Count, size: Count) -> Float[Array, ""]:
+    others = alive(lambda scores: scores) & (jnp.arange(unit.shape[1], dtype=jnp.int32) != row)
+    squared = sum(_greater(column - read(column, row), 0) ** 2 for column in unit)
+    bits = jnp.iinfo(f"int{8 * unit.dtype.itemsize}")
+    distances = lax.bitcast_convert_type(jnp.where(others, squared, len(unit)), bits.dtype)
+    return lax.bitcast_convert_type(reduce_all((lax.min, distances, bits.max))[0], unit.dtype)
+
+
+# One instruction each, since unlike `minimum` and `maximum` they need not pass NaN on.
+def _lesser(a: Array, b: Array) -> Array:
+    return jnp.where(a < b, a, b)
+
+
+def _greater(a: Array, b: Array | float) -> Array:
+    return jnp.where(a > b, a, b)

@@ -1,0 +1,152 @@
+"""CMBOA: constrained multi-objective biogeography-based optimization."""
+
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int32, Key
+
+from jaxcop import kernels
+from jaxcop.core.frozen import static
+from jaxcop.core.population import Population
+from jaxcop.core.settings import check_choice, check_range
+from jaxcop.core.solver import Proposal, Setting, Solver, Task
+from jaxcop.kernels import random
+from jaxcop.kernels.neighbours import nearest
+from jaxcop.kernels.ordering import count_true, levels, lexsort
+from jaxcop.kernels.rows import take_rows
+
+Points = Float[Array, "rows dim"]
+
+
+class Archives(NamedTuple):
+    """P and Q. In each the members come first, and the other rows only fill the array."""
+
+    feasible: Population
+    n_feasible: Int32[Array, ""]
+    crowding: Float[Array, " pop"]
+    infeasible: Points
+    squared_violation: Float[Array, " infeasible"]
+    """Eq. 3, and infinite in rows that are not members."""
+
+
+class CMBOA(Solver):
+    """Migration among feasible points, which infeasible ones are drawn towards (Mo et al.).
+
+    The defaults are the paper's settings.
+
+    Attributes:
+        pop_size: N and N1: the first population, the feasible archive and its offspring.
+        infeasible_size: N2, the infeasible archive and its offspring.
+        migration: `disturbed`, or BBO's `original` operator.
+        disturbance: ω as a number or a schedule. `None` means the paper's Eq. 19.
+        max_immigration: I, the immigration rate of the worst member.
+        scale_factor: F of the DE that runs while nothing is feasible: a number, a `(low, high)`
+            range drawn per trial, or a schedule.
+        crossover_rate: Its CR, in the same forms.
+    """
+
+    pop_size: int = static(default=100)
+    infeasible_size: int = static(default=20)
+    migration: str = "disturbed"
+    disturbance: Setting | None = None
+    max_immigration: Setting = 1.0
+    scale_factor: Setting = (0.2, 0.8)
+    crossover_rate: Setting = 0.5
+
+    multi_objective: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._check_size("pop_size", 4, "for DE/rand/1")
+        self._check_size("infeasible_size", 4, "for DE/rand/1")
+        check_choice("migration", self.migration, ("disturbed", "original"))
+        if self.disturbance is not None:
+            if self.migration == "original":
+                raise ValueError('migration="original" has no disturbance. Leave one of them out.')
+            check_range("disturbance", self.disturbance, 0, 2)
+        check_range("max_immigration", self.max_immigration, 0, 1)
+        self._check_setting("scale_factor", 0, 2)
+        self._check_setting("crossover_rate", 0, 1)
+
+    def default_budget(self, dim: int) -> int:
+        return 100 * (self.pop_size + self.infeasible_size)
+
+    def init(self, key: Key[Array, ""], task: Task, batch: Population) -> Archives:
+        # Q starts empty. Its rows are points of the box, in case DE finds it short of members.
+        x = task.uniform(key, self.infeasible_size)
+        return self._update(task, batch, batch.bare(), x, jnp.full(len(x), jnp.inf, task.dtype))
+
+    def ask(self, key: Key[Array, ""], task: Task, state: Archives) -> tuple[Proposal, Archives]:
+        x, count = jax.lax.cond(state.n_feasible > 0, self._breed, self._seek, key, task, state)
+        return Proposal(x, count), state
+
+    def tell(self, key: Key[Array, ""], task: Task, state: Archives, batch: Population) -> Archives:
+        pool = state.feasible.join(batch.bare())
+        return self._update(task, batch, pool, state.infeasible, state.squared_violation)
+
+    def front(self, state: Archives) -> Population:
+        return state.feasible
+
+    def disturbance_at(self, task: Task) -> Float[Array, ""] | None:
+        """Return ω. Eq. 19 counts generations, which here are full batches of the budget."""
+        if self.migration == "original":
+            return None
+        if self.disturbance is not None:
+            return task.value(self.disturbance)
+        generations = task.max_evals.astype(task.dtype) / (self.pop_size + self.infeasible_size)
+        return 0.8 * jax.nn.sigmoid(-0.1 * generations * (task.progress - 0.5))
+
+    def _seek(self, key: Key[Array, ""], task: Task, state: Archives) -> tuple[Points, Array]:
+        """Step 3.1: DE on Q."""
+        keys, x = random.split(key, 4), state.infeasible
+        mutants = kernels.rand_1(keys[0], x, task.draw(keys[1], self.scale_factor, len(x)))
+        rate = task.draw(keys[2], self.crossover_rate, len(x))
+        trials = kernels.binomial(keys[3], x, mutants, rate)
+        return jnp.concatenate([trials, state.feasible.x]), jnp.int32(len(x))
+
+    def _breed(self, key: Key[Array, ""], task: Task, state: Archives) -> tuple[Points, Array]:
+        """Steps 3.2 to 3.5. All of P has rank 1, so Eq. 17 orders it by crowding distance."""
+        keys, merit = random.split(key, 4), -state.crowding
+        winners = kernels.tournament(keys[0], self.pop_size, merit, among=state.n_feasible)
+        best_first, _ = lexsort(levels(take_rows(merit, winners))[None])
+        pool = take_rows(state.feasible.x, take_rows(winners, best_first))
+        immigration = task.value(self.max_immigration)
+        migrants = kernels.migrate(keys[1], pool, self.disturbance_at(task), immigration)
+
+        size, members = self.infeasible_size, count_true(state.squared_violation < jnp.inf)
+
+        def recombine() -> Points:
+            strays = take_rows(state.infeasible, random.integers(keys[2], (size,), members))
+            mates = take_rows(pool, nearest(strays, pool, jnp.ones(len(pool), bool))[0])
+            return mates + random.uniform(keys[3], (size, 1), task.dtype) * (strays - mates)
+
+        blends = jax.lax.cond(members > 0, recombine, lambda: state.infeasible)
+        return jnp.concatenate([migrants, blends]), self.pop_size + members
+
+    def _update(
+        self, task: Task, batch: Population, pool: Population, old_x: Points, old_squared: Array
+    ) -> Archives:
+        """Step 2: renew P from `pool`, and Q from `batch` and its old members."""
+        on_front = kernels.nondominated(pool.fun, pool.violation == 0, distinct=True)
+        crowding = kernels.crowding_distance(pool.fun, on_front)
+        kept = _best(self.pop_size, jnp.where(on_front, -1 - crowding, pool.violation))
+        feasible, n_feasible = pool.take(kept), jnp.minimum(count_true(on_front), self.pop_size)
+
+        squared = jnp.where(batch.violation > 0, batch.violation_at(task.eq_tol, 2) ** 2, jnp.inf)
+        x, squared = jnp.concatenate([batch.x, old_x]), jnp.concatenate([squared, old_squared])
+        candidates = count_true(squared < jnp.inf)
+
+        def fitness() -> Array:  # Eq. 14.
+            share = count_true(on_front) / (count_true(pool.violation == 0) + candidates)
+            distance = nearest(x, feasible.x, jnp.arange(self.pop_size) < n_feasible)[1]
+            return ((1 - share) * squared + share * distance).astype(task.dtype)
+
+        is_contested = (n_feasible > 0) & (candidates > self.infeasible_size)
+        held = _best(self.infeasible_size, jax.lax.cond(is_contested, fitness, lambda: squared))
+        infeasible = take_rows(x, held), take_rows(squared, held)
+        return Archives(feasible, n_feasible, take_rows(crowding, kept), *infeasible)
+
+
+def _best(count: int, merit: Float[Array, " pool"]) -> Int32[Array, " count"]:
+    """Return the rows of lowest merit, in order."""
+    return lexsort(levels(merit)[None])[0][:count]

@@ -1,0 +1,79 @@
+"""NSGA-II with constrained dominance."""
+
+from typing import ClassVar, NamedTuple
+
+from jaxtyping import Array, Float, Int32, Key
+
+from jaxcop import kernels
+from jaxcop.core.frozen import static
+from jaxcop.core.population import Population
+from jaxcop.core.settings import check_range
+from jaxcop.core.solver import Proposal, Setting, Solver, Task
+from jaxcop.kernels import random
+from jaxcop.kernels.rows import take_rows
+
+
+class NSGA2State(NamedTuple):
+    population: Population
+    ranks: Int32[Array, " pop"]
+    crowding: Float[Array, " pop"]
+
+
+class NSGA2(Solver):
+    """The nondominated sorting genetic algorithm of Deb, Pratap, Agarwal and Meyarivan.
+
+    The defaults are the paper's settings. Each of the last four is a number or a schedule.
+
+    Attributes:
+        pop_size: The number of members, and of children in a generation.
+        crossover_rate: The probability that a pair of parents is crossed.
+        crossover_index: SBX's distribution index. More keeps children nearer to their parents.
+        mutation_rate: The probability that a coordinate mutates. `None` means `1 / dim`.
+        mutation_index: The distribution index of polynomial mutation.
+    """
+
+    pop_size: int = static(default=100)
+    crossover_rate: Setting = 0.9
+    crossover_index: Setting = 20.0
+    mutation_rate: Setting | None = None
+    mutation_index: Setting = 20.0
+
+    multi_objective: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._check_size("pop_size", 2, "for crossover")
+        check_range("crossover_rate", self.crossover_rate, 0, 1)
+        check_range("crossover_index", self.crossover_index, 0)
+        check_range("mutation_index", self.mutation_index, 0)
+        if self.mutation_rate is not None:
+            check_range("mutation_rate", self.mutation_rate, 0, 1)
+
+    def default_budget(self, dim: int) -> int:
+        return 250 * self.pop_size
+
+    def init(self, key: Key[Array, ""], task: Task, batch: Population) -> NSGA2State:
+        return NSGA2State(batch.bare(), *kernels.rank_and_crowd(batch.fun, batch.violation))
+
+    def ask(
+        self, key: Key[Array, ""], task: Task, state: NSGA2State
+    ) -> tuple[Proposal, NSGA2State]:
+        keys, box = random.split(key, 3), (task.lower, task.upper)
+        even = self.pop_size + self.pop_size % 2
+        winners = kernels.tournament(keys[0], even, state.ranks, -state.crowding)
+        x = take_rows(state.population.x, winners)
+        index, rate = task.value(self.crossover_index), task.value(self.crossover_rate)
+        x = kernels.sbx(keys[1], x, *box, index, rate)[: self.pop_size]
+        rate = task.value(1 / task.dim if self.mutation_rate is None else self.mutation_rate)
+        x = kernels.polynomial_mutation(keys[2], x, *box, task.value(self.mutation_index), rate)
+        return Proposal(x), state
+
+    def tell(
+        self, key: Key[Array, ""], task: Task, state: NSGA2State, batch: Population
+    ) -> NSGA2State:
+        pool = batch.bare().join(state.population)
+        ranks, crowding = kernels.rank_and_crowd(pool.fun, pool.violation)
+        kept = kernels.survivors(self.pop_size, ranks, -crowding)
+        return NSGA2State(pool.take(kept), take_rows(ranks, kept), take_rows(crowding, kept))
+
+    def front(self, state: NSGA2State) -> Population:
+        return state.population
