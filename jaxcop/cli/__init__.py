@@ -13,6 +13,7 @@ from jaxcop.errors import unknown_name
 _COMMANDS = {
     "run": "jaxcop.cli.run",
     "list": "jaxcop.cli.listing",
+    "sweep": "jaxcop.cli.sweep",
 }
 
 

@@ -14,34 +14,22 @@ import jax
 
 import jaxcop
 from jaxcop.cli import summary
+from jaxcop.cli.options import Count
 from jaxcop.core import loop, programs
 from jaxcop.core.job import choose_dtype
-from jaxcop.core.settings import whole_number
 from jaxcop.errors import require
 from jaxcop.problems import loading
-
-
-class _Count(click.ParamType):
-    """A positive whole number, also as `2.4e5` or `240_000`."""
-
-    name = "count"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        try:
-            return whole_number("it", float(value), 1)
-        except ValueError:
-            self.fail(f"{value!r} is not a positive whole number.", param, ctx)
 
 
 @click.command("run")
 @click.argument("problem")
 @click.option("--solver", help="A name from `jaxcop list`. The default suits most problems.")
 @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="A solver setting.")
-@click.option("--seeds", type=_Count(), default=1, show_default=True, help="Number of runs.")
+@click.option("--seeds", type=Count(), default=1, show_default=True, help="Number of runs.")
 @click.option("--first-seed", type=int, default=0, show_default=True, help="Seed of the first run.")
-@click.option("--max-evals", type=_Count(), help="Evaluations that each run may use.")
+@click.option("--max-evals", type=Count(), help="Evaluations that each run may use.")
 @click.option("--target", type=float, help="Stop a run at this feasible objective.")
-@click.option("--patience", type=_Count(), help="Stop after so many generations without gain.")
+@click.option("--patience", type=Count(), help="Stop after so many generations without gain.")
 @click.option("--dtype", type=click.Choice(["float64", "float32"]), default="float64")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object with every run.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the fronts.")
@@ -58,17 +46,20 @@ def command(
     """Solve PROBLEM, a built-in name or file.py:variable, once for each seed."""
     with _users_code(problem):
         stated = loading.load(problem)
-        n_objectives = loop.inspect(
-            stated.anonymous(), choose_dtype(options["dtype"])
-        ).values.fun.size
+        # Only where needed, since counting a black box's objectives costs a call.
+        n_objectives = 1
+        if plot is not None or (settings and not solver):
+            dtype = choose_dtype(options["dtype"])
+            n_objectives = loop.inspect(stated.anonymous(), dtype).values.fun.size
     name = solver or type(jaxcop.solvers.default(n_objectives)).__name__
-    method = jaxcop.solvers.get(name, **dict(map(_setting, settings)))
+    method = jaxcop.solvers.get(name, **dict(map(_setting, settings))) if solver or settings else None
     if plot is not None:
         _check_plot(plot, n_objectives)
 
     seed_range = range(first_seed, first_seed + seeds)
     with _users_code(problem), _timed() as seconds:
         result = jax.device_get(jaxcop.minimize(stated, method, seed=seed_range, **options))
+    method = method or jaxcop.solvers.default(1 if result.nondominated is None else 2)
     report = summary.report(stated, result, seed_range, seconds)
     report = {"problem": stated.name or problem, "solver": type(method).__name__} | report
     if as_json:

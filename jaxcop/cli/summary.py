@@ -7,15 +7,17 @@ from typing import Any
 import click
 import jax
 import numpy as np
-from jaxtyping import Float
 from tabulate import tabulate
 
-from jaxcop import metrics
 from jaxcop.core.problem import Problem
 from jaxcop.core.result import Result, Status
-
-SUCCESS_TOLERANCE = 1e-4
-REFERENCE_POINTS = 1000
+from jaxcop.scoring import (
+    INDICATORS,
+    MORE_IS_BETTER,
+    REFERENCE_POINTS,
+    SUCCESS_TOLERANCE,
+    statistics,
+)
 
 
 def report(
@@ -25,7 +27,7 @@ def report(
     feasible = np.asarray(result.status < Status.INFEASIBLE)
     figures: dict[str, Any] = {"seeds": len(seeds), "feasible_rate": feasible.mean()}
     if result.nondominated is None:
-        figures["statistics"] = {"fun": _statistics(np.asarray(result.fun)[feasible])}
+        figures["statistics"] = {"fun": statistics(np.asarray(result.fun)[feasible])}
         figures["best_known"], figures["success_rate"] = problem.best_known, None
         if problem.best_known is not None:
             close = result.fun <= problem.best_known + SUCCESS_TOLERANCE
@@ -34,7 +36,7 @@ def report(
             figures["best_x"] = result[np.argmin(np.where(feasible, result.fun, np.inf))].x
     else:
         figures["statistics"] = {
-            name: _statistics(np.asarray(values)[feasible], name in ("hypervolume", "points"))
+            name: statistics(np.asarray(values)[feasible], name in MORE_IS_BETTER)
             for name, values in _indicators(problem, result).items()
         }
     return figures | {
@@ -99,26 +101,13 @@ def plain(value: Any) -> Any:
     return value if isinstance(value, int | str | None) else plain(jax.tree.leaves(value))
 
 
-def _statistics(values: Float[np.ndarray, " runs"], more_is_better: bool = False) -> dict[str, Any]:
-    names = ("best", "median", "mean", "worst", "std")
-    values = np.sort(np.asarray(values, float))[:: -1 if more_is_better else 1]
-    if len(values) == 0:
-        return dict.fromkeys(names)
-    with np.errstate(invalid="ignore"):
-        deviation = values.std(ddof=1) if len(values) > 1 else None
-    figures = (values[0], np.median(values), values.mean(), values[-1], deviation)
-    return dict(zip(names, figures, strict=True))
-
-
 def _indicators(problem: Problem, result: Result) -> dict[str, Any]:
     mask = np.asarray(result.nondominated)
     indicators = {"points": mask.sum(-1)}
     if problem.front is None:
         return indicators
     reference = problem.pareto_front(REFERENCE_POINTS)
-    measures: dict[str, Any] = {"IGD": metrics.igd, "IGD+": metrics.igd_plus, "GD": metrics.gd}
-    measures |= {"spread": metrics.spread, "hypervolume": metrics.hypervolume_ratio}
-    for name, measure in measures.items():
+    for name, measure in INDICATORS.items():
         try:
             indicators[name] = measure(result.fun, reference, mask=mask)
         except ImportError as error:

@@ -1,0 +1,12 @@
+"""Studies: solvers × settings × problems × seeds, stored as Parquet, and their reports."""
+
+from jaxcop.errors import require
+
+for _module in ("filelock", "pandas", "pyarrow"):
+    require(_module, "study")
+
+from jaxcop.study.reading import load  # noqa: E402
+from jaxcop.study.runner import Outcome, sweep  # noqa: E402
+from jaxcop.study.spec import Study  # noqa: E402
+
+__all__ = ["Outcome", "Study", "load", "sweep"]

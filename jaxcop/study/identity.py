@@ -1,0 +1,153 @@
+"""Digests that change whenever a solver or a problem would give other runs."""
+
+import ast
+import dataclasses
+import functools
+import hashlib
+import re
+import types
+from collections.abc import Iterator, Mapping
+from importlib.machinery import PathFinder
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend.core import Literal
+
+from jaxcop.core import encoding
+from jaxcop.core.problem import Problem, values_at
+from jaxcop.kernels import random
+
+_ADDRESS = re.compile(r" at 0x[0-9a-f]+|jaxcop_user_[0-9a-f]+")
+_MAX_DEPTH = 12
+
+
+def digest(*values: Any) -> str:
+    """Return 16 hexadecimal digits that are the same in every process."""
+    summary = hashlib.blake2b(digest_size=8)
+    for part in _parts(values, 0):
+        data = part if isinstance(part, bytes) else part.encode(errors="replace")
+        summary.update(len(data).to_bytes(8) + data)
+    return summary.hexdigest()
+
+
+def problem_digest(problem: Problem, dtype: np.dtype) -> str:
+    """Return a digest of what a user's problem computes, with all the data that it reads."""
+    problem = problem.anonymous()
+
+    def evaluate(problem: Problem, genes: jax.Array) -> Any:
+        key = random.as_key(np.zeros(2, np.uint32)) if problem.noisy else None
+        return values_at(problem, encoding.decode(problem.space, genes), key, dtype)
+
+    genes = jax.ShapeDtypeStruct((len(encoding.discrete_genes(problem.space)),), dtype)
+    program = jax.make_jaxpr(evaluate)(problem, genes)
+    text = _ADDRESS.sub("", str(program))
+    # A trace does not show what happens in a call back to Python.
+    hidden = problem if "callback" in text else None
+    return digest(text, list(_constants(program)), problem.space, jax.tree.leaves(problem), hidden)
+
+
+def neighbours(path: Path) -> dict[str, Path]:
+    """Return the modules beside a file that it imports, directly or through each other."""
+    found: dict[str, Path] = {}
+    waiting = [path]
+    while waiting:
+        for name in _imported(waiting.pop()) - found.keys() - {"jaxcop"}:
+            spec = PathFinder.find_spec(name, [str(path.resolve().parent)])
+            if spec is None:
+                continue
+            files = {name: Path(spec.origin)} if spec.origin else {}
+            for folder in map(Path, spec.submodule_search_locations or ()):
+                for file in folder.rglob("*.py"):
+                    parts = file.relative_to(folder.parent).with_suffix("").parts
+                    files[".".join(parts).removesuffix(".__init__")] = file
+            waiting += [file for module, file in files.items() if module not in found]
+            found |= files
+    return dict(sorted(found.items()))
+
+
+def _imported(path: Path) -> set[str]:
+    source = path.read_bytes()
+    try:
+        tree = ast.parse(source.decode("utf-16") if b"\0" in source[:4] else source)
+    except (SyntaxError, ValueError):
+        return set()
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module and node.level == 0:
+            names.append(node.module)
+    return {name.partition(".")[0] for name in names}
+
+
+def _constants(program: Any) -> Iterator[Any]:
+    """Yield the arrays inside a traced program, which its text leaves out."""
+    yield from getattr(program, "consts", ())
+    jaxpr = getattr(program, "jaxpr", program)
+    atoms = [atom for equation in jaxpr.eqns for atom in equation.invars] + list(jaxpr.outvars)
+    yield from (atom.val for atom in atoms if isinstance(atom, Literal))
+    for equation in jaxpr.eqns:
+        for parameter in equation.params.values():
+            for inner in parameter if isinstance(parameter, tuple) else (parameter,):
+                if hasattr(inner, "eqns"):
+                    yield from _constants(inner)
+
+
+def _parts(value: Any, depth: int) -> Iterator[str | bytes]:
+    if isinstance(value, str | bytes):
+        yield value
+    elif isinstance(value, int | float) and not isinstance(value, bool):
+        yield repr(int(value) if value % 1 == 0 else float(value))
+    elif isinstance(value, bool | complex | None):
+        yield repr(value)
+    elif isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+        yield from _parts(jax.random.key_data(value), depth)
+    elif isinstance(value, type | types.ModuleType):
+        yield _ADDRESS.sub("", value.__name__)
+    elif hasattr(value, "__array__"):
+        array = np.asarray(value)
+        if array.ndim == 0 or array.dtype.hasobject:
+            yield from _parts(array.tolist(), depth + 1) if depth < _MAX_DEPTH else ()
+        else:
+            yield from (f"{array.dtype}{array.shape}", array.tobytes())
+    elif depth < _MAX_DEPTH:
+        children = _children(value)
+        yield f"{'list' if isinstance(value, tuple) else type(value).__name__}/{len(children)}"
+        for child in children:
+            yield from _parts(child, depth + 1)
+
+
+def _children(value: Any) -> list[Any]:
+    if isinstance(value, list | tuple):
+        return list(value)
+    if isinstance(value, Mapping):
+        return [part for key in sorted(value, key=str) for part in (str(key), value[key])]
+    if isinstance(value, set | frozenset):
+        return sorted(map(digest, value))
+    if dataclasses.is_dataclass(value):
+        return [(field.name, getattr(value, field.name)) for field in dataclasses.fields(value)]
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, types.CodeType):
+        return [value.co_code, value.co_consts, value.co_names]
+    if isinstance(value, types.FunctionType):
+        return _function_children(value)
+    if hasattr(value, "__wrapped__"):
+        return [value.__wrapped__]
+    return [getattr(value, "__name__", None), getattr(value, "__dict__", None)]
+
+
+def _function_children(function: types.FunctionType) -> list[Any]:
+    """Return a function's code and what it closes over or reads from its own module."""
+    closure = [cell.cell_contents for cell in function.__closure__ or ()]
+    read = {
+        name: value
+        for name in function.__code__.co_names
+        if (value := function.__globals__.get(name, function)) is not function
+        and (not callable(value) or getattr(value, "__module__", None) == function.__module__)
+    }
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, closure, read]

@@ -1,0 +1,142 @@
+"""What a study is, and reading one from a TOML file."""
+
+import codecs
+import dataclasses
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from jaxcop.core.problem import Problem
+from jaxcop.core.settings import check_choice, check_range
+from jaxcop.core.solver import Solver
+from jaxcop.errors import unknown_name
+from jaxcop.scoring import SUCCESS_TOLERANCE
+from jaxcop.study import entries
+from jaxcop.study.entries import ProblemEntry, SolverEntry
+
+MAX_RUNS = 10_000_000
+MAX_PAIRS = 20_000
+MAX_RECORDS = 1000
+MAX_FILE_BYTES = 1_000_000
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_ENCODINGS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Study:
+    """Every solver on every problem that it fits, once for each seed.
+
+    The arguments are the keys of a study file. They are checked at once.
+
+    Attributes:
+        problems: Built-in names, suites, `file.py:problem` or `Problem` objects. An entry may
+            also be a mapping of `name` with a `label`, a `max_evals` or a built-in problem's size.
+        solvers: Names or `Solver` objects. An entry may also be a mapping of `name` with a
+            `label`, a `max_evals`, settings, or a `grid` that maps settings to lists of values.
+        seeds: The number of runs of each solver on each problem.
+        first_seed: The seed of the first run. The others follow it.
+        max_evals: The evaluations that each run may use. Without it each solver sets its own.
+        patience: Stop a run after this many generations without improvement.
+        history: The records of progress kept for each run, or 0 for none.
+        success_tolerance: How close to the best known objective counts as a success.
+        dtype: `float64` or `float32`, whatever JAX's global setting is.
+        directory: The folder that problem files are relative to.
+    """
+
+    problems: Sequence[str | Problem | Mapping[str, Any]]
+    solvers: Sequence[str | Solver | Mapping[str, Any]]
+    seeds: int = 30
+    first_seed: int = 0
+    max_evals: int | None = None
+    patience: int | None = None
+    history: int = 32
+    success_tolerance: float = SUCCESS_TOLERANCE
+    dtype: str = "float64"
+    directory: Path = Path()
+
+    def __post_init__(self) -> None:
+        history = Study.history if self.history is True else self.history or 0
+        vars(self).update(
+            problems=entries.as_list("problems", self.problems),
+            solvers=entries.as_list("solvers", self.solvers),
+            seeds=entries.count("seeds", self.seeds),
+            first_seed=entries.count("first_seed", self.first_seed, least=0),
+            max_evals=entries.optional_count("max_evals", self.max_evals),
+            patience=entries.optional_count("patience", self.patience),
+            history=entries.count("history", history, least=0),
+            dtype=str(self.dtype).strip().lower(),
+            directory=Path(self.directory),
+        )
+        check_choice("dtype", self.dtype, ("float64", "float32"))
+        check_range("success_tolerance", self.success_tolerance, 0, 1e300)
+        vars(self).update(success_tolerance=float(self.success_tolerance))
+        if self.history == 1 or self.history > MAX_RECORDS:
+            raise ValueError(f"history must be 0, or 2 to {MAX_RECORDS}, not {self.history}.")
+        self._check_size()
+        self.solver_entries()
+
+    @classmethod
+    def read(cls, path: str | Path) -> Self:
+        """Read a study file. Problem files are found relative to it."""
+        path = Path(path)
+        known = [field.name for field in dataclasses.fields(cls) if field.name != "directory"]
+        try:
+            table = entries.normal_keys(tomllib.loads(_text_of(path)))
+            for key in table:
+                if key not in known:
+                    raise unknown_name("key", key, known)
+            for key in ("problems", "solvers"):
+                if key not in table:
+                    raise ValueError(f"The key {key} is missing. It takes a list of names.")
+            return cls(**table, directory=path.parent)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{path}: {error}") from error
+
+    @property
+    def seed_range(self) -> range:
+        """The seeds that each pair of problem and solver runs."""
+        return range(self.first_seed, self.first_seed + self.seeds)
+
+    def problem_entries(self) -> list[ProblemEntry]:
+        """Return the problems, with suites spelled out."""
+        return [
+            each for entry in self.problems for each in entries.problems_of(entry, self.directory)
+        ]
+
+    def solver_entries(self) -> list[SolverEntry]:
+        """Return the solvers, with grids spelled out."""
+        return entries.distinct([each for e in self.solvers for each in entries.solvers_of(e)])
+
+    def _check_size(self) -> None:
+        """Refuse a study that is too large, without spelling out its grids."""
+        pairs = len(self.problem_entries()) * sum(map(entries.grid_size, self.solvers))
+        for what, size, limit in (
+            ("pairs of problem and solver", pairs, MAX_PAIRS),
+            ("runs", pairs * self.seeds, MAX_RUNS),
+        ):
+            if size > limit:
+                raise ValueError(
+                    f"This study has {size:,} {what}, and the limit is {limit:,}. "
+                    "Split it into several studies, each with its own folder."
+                )
+
+
+def _text_of(path: Path) -> str:
+    with path.open("rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        raise ValueError(f"A study file may hold {MAX_FILE_BYTES:,} bytes, and this one has more.")
+    encoding = next((name for name, marks in _ENCODINGS.items() if data.startswith(marks)), None)
+    if encoding is None and 0 in data[:2]:  # No mark, but TOML begins with an ASCII character.
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"Line {line} is not UTF-8 or UTF-16. Save the file as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
