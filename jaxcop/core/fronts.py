@@ -20,12 +20,12 @@ def final(
     """Return the rows of a result, and which of them form the feasible front.
 
     A solver's pruning may have dropped the least violating point or `x0`. They come back where
-    the result would otherwise be worse than they are.
+    the result would otherwise be worse than they are. Of rows with equal objectives, one counts.
     """
     front = _admit(front, best, best.violation < front.violation.min())
     if start is not None:
         front = _admit(front, start, ~_matched(front, start))
-    on_front = nondominated(front.fun, front.violation == 0)
+    on_front = nondominated(front.fun, front.violation == 0, distinct=True)
     return front._replace(fun=where_rows(front.failed, jnp.nan, front.fun)), on_front
 
 

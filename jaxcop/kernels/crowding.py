@@ -12,6 +12,7 @@ from jaxcop.kernels.dominance import (
     objective_levels,
     ranks_of_levels,
 )
+from jaxcop.kernels.indexed import add_at, running_sum
 from jaxcop.kernels.ordering import Index, levels, lexsort
 from jaxcop.kernels.rows import take_rows
 
@@ -29,7 +30,7 @@ def crowding_distance(fun: Objectives, fronts: Index | None = None) -> Distance:
         fun: The objectives.
         fronts: A label for each row, such as its rank or a mask. The default is one front.
     """
-    fronts = jnp.zeros(len(fun), jnp.int32) if fronts is None else fronts.astype(jnp.int32)
+    fronts = jnp.zeros(len(fun), jnp.int32) if fronts is None else levels(fronts)
     return _crowding(fun, objective_levels(fun), fronts)
 
 
@@ -45,7 +46,9 @@ def rank_and_crowd(
 
 def _crowding(fun: Objectives, columns: Levels, fronts: Index) -> Distance:
     # Sorted by front and then by any objective, a row's front runs from `first` to `last`.
-    first, last = levels(fronts), len(fun) - 1 - levels(-fronts)
+    sizes = add_at(jnp.zeros_like(fronts), fronts, jnp.ones_like(fronts))
+    last = take_rows(running_sum(sizes, len(fun)), fronts) - 1
+    first = last + 1 - take_rows(sizes, fronts)
 
     def gaps(values: Distance, level: Index) -> Distance:
         order, place = lexsort(jnp.stack([first, level]))

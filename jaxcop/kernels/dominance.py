@@ -12,8 +12,9 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int32, Real
 
+from jaxcop.kernels.indexed import running_sum
 from jaxcop.kernels.native import by_platform, read, reduce_all, repeat, write
-from jaxcop.kernels.ordering import BLOCK, Index, count_true, levels, lexsort, map_rows, span
+from jaxcop.kernels.ordering import BLOCK, Index, count_true, fold, levels, lexsort, map_rows, span
 from jaxcop.kernels.rows import take_rows
 
 Objectives = Float[Array, "pop objectives"]
@@ -118,8 +119,9 @@ def ranks_of_levels(columns: Levels, violation: Violation, distinct: bool = Fals
         level = levels(violation)
         order, places = lexsort(level[None])
         opens_front = (level == places) & ~feasible
-        later_fronts = take_rows(jnp.cumsum(take_rows(opens_front, order), dtype=jnp.int32), places)
-        return jnp.where(feasible, ranks, reduce_all((lax.max, ranks, -1))[0] + later_fronts)
+        opened = running_sum(take_rows(opens_front, order).astype(jnp.int32), len(order))
+        later_fronts = take_rows(opened, places)
+        return jnp.where(feasible, ranks, fold(lax.max, ranks, -1) + later_fronts)
 
     return lax.cond(count_true(~feasible) > 0, with_infeasible, lambda: ranks)
 
@@ -146,8 +148,8 @@ def _depth_by_rows(distinct: bool, columns: Levels, mask: Mask) -> Index:
     """Return the length of the longest chain of dominance that ends in each sorted row."""
 
     def visit(row: Array, depth: Index) -> Index:
-        above = reduce_all((lax.max, jnp.where(_dominators(columns, row, distinct), depth, 0), 0))
-        return write(depth, row, jnp.where(read(mask, row), above[0] + 1, 0))
+        above = fold(lax.max, jnp.where(_dominators(columns, row, distinct), depth, 0), 0)
+        return write(depth, row, jnp.where(read(mask, row), above + 1, 0))
 
     return repeat(len(mask), visit, jnp.zeros(len(mask), jnp.int32))
 

@@ -1,11 +1,17 @@
 """The operators of real-coded genetic algorithms, in the bounded forms of Deb's NSGA-II."""
 
+import functools
+
+import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int32, Key, Real
 
 from jaxcop.kernels import random
 from jaxcop.kernels.bounds import clip
+from jaxcop.kernels.indexed import add_at, running_sum
+from jaxcop.kernels.native import by_platform
 from jaxcop.kernels.rows import take_rows
 from jaxcop.kernels.selection import precedes
 
@@ -55,21 +61,35 @@ def sbx(
     if size % 2:
         raise ValueError(f"sbx needs an even number of parents, not {size}.")
     pair_key, coin_key, spread_key = random.split(key, 3)
-    pairs = (size // 2, dim)
-    own = parents.reshape(2, *pairs)
-    coins = random.bits(coin_key, pairs)
-    crossed = random.bernoulli(pair_key, rate, (size // 2, 1)) & (coins & 1 > 0)
-    swapped = coins & 2 > 0
-    near, far = jnp.where(swapped, own[::-1], own), jnp.where(swapped, own, own[::-1])
-    gap = near - far
-    room = jnp.where(gap > 0, upper - near, near - lower)
-    # The spread is a random number, for which float32 will do, and its powers vectorise.
-    exponent = jnp.asarray(index, jnp.float32) + 1
-    mass = 2 - _power(1 + 2 * (room / jnp.abs(gap)).astype(jnp.float32), -exponent)
-    draw = random.uniform(spread_key, pairs, jnp.float32) * mass
-    spread = _power(jnp.where(draw <= 1, draw, 1 / (2 - draw)), 1 / exponent)
-    children = jnp.where(crossed & (gap != 0), near + 0.5 * (spread - 1) * gap, own)
-    return clip(children, lower, upper).reshape(size, dim)
+    half = size // 2
+    own = parents.reshape(2, half * dim)
+    shared = (
+        *own,
+        jnp.tile(lower, half),
+        jnp.tile(upper, half),
+        jnp.repeat(random.bernoulli(pair_key, rate, (half,)), dim),
+        random.bits(coin_key, (half * dim,)),
+        random.uniform(spread_key, (half * dim,), jnp.float32),
+        jnp.asarray(index, jnp.float32) + 1,
+    )
+    # As a kernel of its own this stays flat, and fills whole vectors whatever the dimension.
+    child = functools.partial(by_platform, cpu=_sbx_child, default=_sbx_child)
+    return jax.vmap(lambda first: child(first, *shared))(jnp.array([True, False])).reshape(
+        size, dim
+    )
+
+
+def _sbx_child(first: Array, *shared: Array) -> Float[Array, " genes"]:
+    a, b, lower, upper, paired, coins, draw, exponent = shared
+    downwards = (coins & 2 > 0) == first
+    near, gap = jnp.where((a < b) == downwards, a, b), jnp.abs(a - b)
+    room = jnp.where(downwards, near - lower, upper - near)
+    draw *= 2 - _power(1 + 2 * (room / gap).astype(jnp.float32), -exponent)
+    spread = _power(
+        jnp.where(draw <= 1, draw, 2 - draw), jnp.where(draw <= 1, 1 / exponent, -1 / exponent)
+    )
+    moved = clip(near + 0.5 * (spread - 1) * jnp.where(downwards, -gap, gap), lower, upper)
+    return jnp.where(paired & (coins & 1 > 0) & (gap > 0), moved, jnp.where(first, a, b))
 
 
 def polynomial_mutation(
@@ -84,16 +104,33 @@ def polynomial_mutation(
 
     A greater `index` makes smaller moves.
     """
-    chosen_key, step_key = random.split(key)
-    chosen = random.bernoulli(chosen_key, 1 / x.shape[1] if rate is None else rate, x.shape)
-    draw = 2 * random.uniform(step_key, x.shape, jnp.float32) - 1
-    width, exponent = upper - lower, jnp.asarray(index, jnp.float32) + 1
-    behind = (jnp.where(draw < 0, upper - x, x - lower) / width).astype(jnp.float32)
-    step = 1 - _power(1 - jnp.abs(draw) * (1 - _power(behind, exponent)), 1 / exponent)
-    moved = clip(x + jnp.where(draw < 0, -step, step) * width, lower, upper)
-    return jnp.where(chosen, moved, x)
+    size, dim = x.shape
+    exponent = jnp.asarray(index, jnp.float32) + 1
+    hazard = jnp.abs(jnp.log1p(-jnp.asarray(1 / dim if rate is None else rate, jnp.float32)))
+    # Few coordinates mutate, so jump from one to the next. At the usual rate one round does it.
+    jumps = (size + size // 2 + 8,)
+
+    def mutate_some(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        flat, passed = carry
+        jump_key, step_key = random.split(random.fold_in(key, passed))
+        skipped = -jnp.log(random.uniform(jump_key, jumps, jnp.float32)) / hazard
+        lengths = 1 + jnp.minimum(skipped, x.size).astype(jnp.int32)
+        reached = passed + running_sum(lengths, x.size + 1)
+        at = jnp.minimum(reached, x.size) - 1
+        value = take_rows(flat, at)
+        low, high = (take_rows(bound, lax.rem(at, jnp.int32(dim))) for bound in (lower, upper))
+        draw = 2 * random.uniform(step_key, jumps, jnp.float32) - 1
+        behind = (jnp.where(draw < 0, high - value, value - low) / (high - low)).astype(jnp.float32)
+        share = 1 - _power(1 - jnp.abs(draw) * (1 - _power(behind, exponent)), 1 / exponent)
+        step = jnp.where(draw < 0, -share, share) * (high - low)
+        return add_at(flat, at, jnp.where((reached <= x.size) & (low < high), step, 0)), reached[-1]
+
+    flat, _ = lax.while_loop(
+        lambda carry: carry[1] < x.size, mutate_some, (x.ravel(), jnp.int32(0))
+    )
+    return clip(flat.reshape(size, dim), lower, upper)
 
 
 def _power(base: Float[Array, "*shape"], exponent: Float[Array, "..."]) -> Float[Array, "*shape"]:
-    """XLA calls the C library for each `pow`, but has vector code for these two."""
+    """XLA has vector code for these two in float32, which is enough for a random step."""
     return jnp.exp(exponent * jnp.log(base))

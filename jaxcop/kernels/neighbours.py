@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int32
 
-from jaxcop.kernels.native import by_platform, read, reduce_all, repeat
+from jaxcop.kernels.native import by_platform, read, repeat
+from jaxcop.kernels.ordering import first_least
 from jaxcop.kernels.selection import ordinal
 
 Queries = Float[Array, "queries dim"]
@@ -28,7 +29,7 @@ def _by_matrix(queries: Queries, x: Points, mask: Mask) -> Found:
 
 def _by_columns(queries: Queries, x: Points, mask: Mask) -> Found:
     """Add one coordinate at a time for all rows, since a sum along a row would not vectorise."""
-    columns, rows = x.T, jnp.arange(len(x), dtype=jnp.int32)
+    columns = x.T
 
     def search(query: Float[Array, " dim"]) -> tuple[Array, Array]:
         squared = repeat(
@@ -36,9 +37,7 @@ def _by_columns(queries: Queries, x: Points, mask: Mask) -> Found:
             lambda axis, total: total + (read(columns, axis) - read(query, axis)) ** 2,
             jnp.where(mask, 0, jnp.inf).astype(x.dtype),
         )
-        keys = ordinal(squared)
-        lowest = reduce_all((lax.min, keys, jnp.iinfo(keys.dtype).max))[0]
-        index = reduce_all((lax.min, jnp.where(keys == lowest, rows, len(x)), len(x)))[0]
+        index = first_least(ordinal(squared))
         return index, read(squared, index)
 
     return lax.map(search, queries)

@@ -34,9 +34,24 @@ def map_rows(function: Callable[..., T], rows: Any, *shared: Any) -> T:
     return by_platform(rows, *shared, cpu=cpu, default=default)
 
 
+def fold(
+    operation: Callable[[Array, Array], Array], values: Int[Array, " pop"], identity: int
+) -> Int[Array, ""]:
+    """Reduce integers in one vectorised pass."""
+    # XLA splits a lone reduction into slow windows, and drops a twin whose result goes unused.
+    return lax.min(*reduce_all((operation, values, identity), (operation, values, identity)))
+
+
+def first_least(values: Int[Array, " pop"]) -> Int32[Array, ""]:
+    """Return `argmin`, by two passes that vectorise."""
+    rows = jnp.arange(len(values), dtype=values.dtype)
+    is_least = values == fold(lax.min, values, jnp.iinfo(values.dtype).max)
+    return fold(lax.min, jnp.where(is_least, rows, len(rows)), len(rows)).astype(jnp.int32)
+
+
 def count_true(mask: Bool[Array, " pop"]) -> Int32[Array, ""]:
     """Return the number of true entries."""
-    return reduce_all((lax.add, mask.astype(jnp.int32), 0))[0]
+    return fold(lax.add, mask.astype(jnp.int32), 0)
 
 
 def span(
@@ -68,7 +83,7 @@ def lexsort(keys: Int32[Array, "keys pop"]) -> tuple[Index, Index]:
 
 def _levels_by_counting(keys: Int[Array, " pop"]) -> Index:
     def lower(key: Array) -> Array:
-        return reduce_all((lax.add, (keys < key).astype(keys.dtype), 0))[0].astype(jnp.int32)
+        return fold(lax.add, (keys < key).astype(keys.dtype), 0).astype(jnp.int32)
 
     return lax.map(lower, keys)
 

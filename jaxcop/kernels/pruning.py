@@ -6,11 +6,11 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, Int32
+from jaxtyping import Array, Bool, Float, Int32
 
 from jaxcop.kernels.dominance import Mask, Objectives
-from jaxcop.kernels.native import by_platform, read, reduce_all, repeat, write
-from jaxcop.kernels.ordering import Index, count_true, levels, lexsort, span
+from jaxcop.kernels.native import by_platform, read, repeat, write
+from jaxcop.kernels.ordering import Index, count_true, first_least, fold, levels, lexsort, span
 from jaxcop.kernels.rows import take_rows
 from jaxcop.kernels.selection import argbest
 
@@ -39,7 +39,7 @@ def vicinity_survivors(
     if not 0 < count <= len(fun):
         raise ValueError(f"Cannot choose {count} survivors from {len(fun)} entries.")
     ahead = jnp.zeros(len(fun), jnp.int32) if ranks is None else levels(ranks)
-    settled = reduce_all((lax.max, jnp.where(ahead < count, ahead, 0), 0))[0]
+    settled = fold(lax.max, jnp.where(ahead < count, ahead, 0), 0)
     front = ahead == settled
     kept = (ahead < settled) | _prune(fun, front, count - settled, shifted)
     return lexsort(jnp.where(kept, jnp.int32(0), count)[None])[0][:count]
@@ -95,10 +95,6 @@ def _prune_lazily(
     # Floats that are not negative have the order of their bits, and integer minima vectorise.
     bits = jnp.iinfo(f"int{8 * unit.dtype.itemsize}")
 
-    def least(scores: Int[Array, " pop"]) -> Array:
-        lowest = reduce_all((lax.min, scores, bits.max))[0]
-        return reduce_all((lax.min, jnp.where(scores == lowest, rows, len(rows)), len(rows)))[0]
-
     def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         scores, row, steps, left = carry
         score = measure(unit, lambda at: at(scores) < bits.max, row, size)
@@ -107,7 +103,12 @@ def _prune_lazily(
         scores = write(scores, row, jnp.where(fresh <= read(scores, row), bits.max, fresh))
         left -= read(scores, row) == bits.max
         # The first steps give every row its score.
-        return scores, lax.cond(steps < size, lambda: steps, lambda: least(scores)), steps + 1, left
+        return (
+            scores,
+            lax.cond(steps < size, lambda: steps, lambda: first_least(scores)),
+            steps + 1,
+            left,
+        )
 
     unknown = jnp.where(rows < size, -1, bits.max).astype(bits.dtype)
     start = (unknown, jnp.int32(0), jnp.int32(1), size)
@@ -146,7 +147,7 @@ def _shifted_gap(unit: Columns, alive: Alive, row: Count, size: Count) -> Float[
     squared = sum(_greater(column - read(column, row), 0) ** 2 for column in unit)
     bits = jnp.iinfo(f"int{8 * unit.dtype.itemsize}")
     distances = lax.bitcast_convert_type(jnp.where(others, squared, len(unit)), bits.dtype)
-    return lax.bitcast_convert_type(reduce_all((lax.min, distances, bits.max))[0], unit.dtype)
+    return lax.bitcast_convert_type(fold(lax.min, distances, bits.max), unit.dtype)
 
 
 # One instruction each, since unlike `minimum` and `maximum` they need not pass NaN on.
