@@ -14,6 +14,8 @@ _COMMANDS = {
     "run": "jaxcop.cli.run",
     "list": "jaxcop.cli.listing",
     "sweep": "jaxcop.cli.sweep",
+    "report": "jaxcop.cli.report",
+    "reproduce": "jaxcop.cli.reproduce",
 }
 
 

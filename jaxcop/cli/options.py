@@ -38,5 +38,5 @@ table_format = click.option(
     "--format",
     "form",
     type=click.Choice(["text", "csv", "markdown", "latex", "html"], case_sensitive=False),
-    help="Print in this form, and write no report files.",
+    help="Only print, in this form.",
 )

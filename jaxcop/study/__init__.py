@@ -5,8 +5,10 @@ from jaxcop.errors import require
 for _module in ("filelock", "pandas", "pyarrow"):
     require(_module, "study")
 
+from jaxcop.study.papers import reproduce  # noqa: E402
 from jaxcop.study.reading import load  # noqa: E402
+from jaxcop.study.reporting import Report  # noqa: E402
 from jaxcop.study.runner import Outcome, sweep  # noqa: E402
 from jaxcop.study.spec import Study  # noqa: E402
 
-__all__ = ["Outcome", "Study", "load", "sweep"]
+__all__ = ["Outcome", "Report", "Study", "load", "reproduce", "sweep"]

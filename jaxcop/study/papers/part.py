@@ -1,0 +1,33 @@
+"""One experiment of a paper: its protocol as a study, and how its outcome is judged."""
+
+from collections.abc import Callable
+from importlib import resources
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from jaxcop.study.reporting.tables import Table
+from jaxcop.study.spec import Study
+
+AGREES, DIFFERS = "agrees", "differs"
+
+
+class Part(NamedTuple):
+    """An experiment."""
+
+    study: Study
+    judge: Callable[[Path], list[Table]]
+    """Compares the runs in a folder with the paper. Each table ends in a column `verdict`."""
+
+
+def published(paper: str, part: str) -> pd.DataFrame:
+    """Return the figures that a paper prints for one of its parts."""
+    with resources.files(__package__).joinpath(f"published/{paper}.csv").open() as file:
+        figures = pd.read_csv(file, comment="#", dtype={"variant": str})
+    return figures[figures["part"] == part]
+
+
+def verdict(agrees: bool) -> str:
+    """Return the word for a claim that holds or does not."""
+    return AGREES if agrees else DIFFERS

@@ -1,0 +1,51 @@
+"""Reference fronts, and indicators for the problems that have no known front."""
+
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcop.errors import require
+from jaxcop.scoring import INDICATORS, REFERENCE_POINTS
+from jaxcop.study import reading, store
+from jaxcop.study.rows import INDICATOR_COLUMNS, in_blocks
+
+POOLED_RUNS = 30
+
+Front = Float[np.ndarray, "points objectives"]
+
+
+def stored_front(folder: Path, problem: dict[str, Any]) -> Front | None:
+    """Return a problem's known front."""
+    path = store.reference_path(folder, problem["digest"])
+    return pd.read_parquet(path).to_numpy() if path.is_file() else None
+
+
+def score_against_pool(
+    folder: Path, study: dict[str, Any], problem: dict[str, Any], runs: pd.DataFrame
+) -> None:
+    """Fill in a problem's indicators in `runs`, against the best of every solver's first runs."""
+    pairs = [pair for pair in study["pairs"] if pair["problem"] == problem["label"]]
+    m, rows = problem["objectives"], runs["problem"] == problem["label"]
+    firsts = [reading.first_runs(folder, study, pair, ["front"], POOLED_RUNS) for pair in pairs]
+    padded = [reading.padded_fronts(table["front"], m) for table in firsts]
+    pool = np.concatenate([points[mask] for points, mask in padded])
+    if len(pool) == 0:
+        return
+    front = np.unique(require("moocore", "study").filter_dominated(pool), axis=0)
+    front = front[np.unique(np.linspace(0, len(front) - 1, REFERENCE_POINTS).astype(int))]
+    width = int(runs.loc[rows, "points"].max())
+    for pair in pairs:
+        own = runs[rows & (runs["solver"] == pair["solver"])]
+        for table in reading.tables(folder, study, pair, ["seed", "front"]):
+            points, mask = reading.padded_fronts(table["front"], m, width)
+            seeds = table["seed"].to_numpy()
+            known = np.isin(seeds, own["seed"])  # A sweep may have added rows since.
+            where = own.index[own["seed"].isin(seeds)]
+            with jax.enable_x64(True):
+                for name, indicator in INDICATORS.items():
+                    values = in_blocks(indicator, points, front, mask)
+                    runs.loc[where, INDICATOR_COLUMNS[name]] = values[known]
