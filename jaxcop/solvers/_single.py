@@ -1,1 +1,6 @@
-"""Exports of one family."""
+"""MOCoDE, DE-MOC and the constraint handlers."""
+
+from jaxcop.solvers.democ import DEMOC
+from jaxcop.solvers.mocode import MOCoDE
+
+__all__ = ["DEMOC", "MOCoDE"]

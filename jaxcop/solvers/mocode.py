@@ -1,0 +1,102 @@
+"""MOCoDE: composite differential evolution with a modified oracle penalty."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Key
+
+from jaxcop import kernels
+from jaxcop.core.frozen import static
+from jaxcop.core.population import Population
+from jaxcop.core.settings import check_choice, check_range
+from jaxcop.core.solver import Proposal, Solver, Task
+from jaxcop.kernels import random
+from jaxcop.kernels.bounds import REPAIRS
+from jaxcop.kernels.rows import take_rows
+
+
+class MOCoDEState(NamedTuple):
+    population: Population
+    """Its `violation` is the residual."""
+    oracle: Float[Array, ""]
+
+
+class MOCoDE(Solver):
+    """Three strategies make a trial each for every member, and the oracle penalty picks one."""
+
+    pop_size: int = static(default=30)
+    parameter_pool: tuple[tuple[ArrayLike, ArrayLike], ...] = ((1.0, 0.1), (1.0, 0.9), (0.8, 0.2))
+    oracle: ArrayLike = 1e9
+    norm: float = static(default=math.inf)
+    update_oracle: bool = static(default=False)
+    repair: str = "reflect"
+
+    def __post_init__(self) -> None:
+        self._check_size("pop_size", 6, "for DE/rand/2")
+        check_range("oracle", self.oracle)
+        check_choice("repair", self.repair, REPAIRS)
+
+    def default_budget(self, dim: int) -> int:
+        return 8000 * self.pop_size
+
+    def init(self, key: Key[Array, ""], task: Task, batch: Population) -> MOCoDEState:
+        return self._state(self._with_residual(task, batch), task.value(self.oracle))
+
+    def ask(
+        self, key: Key[Array, ""], task: Task, state: MOCoDEState
+    ) -> tuple[Proposal, MOCoDEState]:
+        keys = iter(random.split(key, 12))
+        x = state.population.x
+
+        scale, rate = self._draw_parameters(next(keys), task)
+        rand_1 = kernels.binomial(next(keys), x, kernels.rand_1(next(keys), x, scale), rate)
+
+        scale, rate = self._draw_parameters(next(keys), task)
+        first = random.uniform(next(keys), (len(x), 1), x.dtype)
+        rand_2 = kernels.binomial(next(keys), x, kernels.rand_2(next(keys), x, scale, first), rate)
+
+        scale, _ = self._draw_parameters(next(keys), task)
+        current_to_rand = _current_to_rand(next(keys), x, scale)
+
+        trials = jnp.stack([rand_1, rand_2, current_to_rand])
+        trials = kernels.repair(self.repair, next(keys), trials, x, task.lower, task.upper)
+        return Proposal(trials.reshape(-1, task.dim)), state
+
+    def tell(
+        self, key: Key[Array, ""], task: Task, state: MOCoDEState, batch: Population
+    ) -> MOCoDEState:
+        population, oracle = state
+        batch = self._with_residual(task, batch)
+        for start in range(0, batch.size, self.pop_size):
+            trials = batch.take(slice(start, start + self.pop_size))
+            holder_wins = kernels.precedes(
+                kernels.oracle_merit(population.fun, population.violation, oracle),
+                kernels.oracle_merit(trials.fun, trials.violation, oracle),
+            )
+            population = population.replaced(~holder_wins, trials)
+        return self._state(population, oracle)
+
+    def _draw_parameters(self, key: Key[Array, ""], task: Task) -> tuple[Array, Array]:
+        """Draw a pair (F, CR) from the pool for each member, as two columns."""
+        pool = jnp.asarray(self.parameter_pool, task.dtype)
+        drawn = take_rows(pool, random.integers(key, (self.pop_size,), len(pool)))
+        return drawn[:, :1], drawn[:, 1:]
+
+    def _with_residual(self, task: Task, batch: Population) -> Population:
+        return Population(batch.x, batch.fun, batch.violation_at(task.eq_tol, self.norm))
+
+    def _state(self, population: Population, oracle: Float[Array, ""]) -> MOCoDEState:
+        if self.update_oracle:
+            oracle = kernels.updated_oracle(population.fun, population.violation, oracle)
+        return MOCoDEState(population, oracle)
+
+
+def _current_to_rand(
+    key: Key[Array, ""], x: Float[Array, "pop dim"], scale: Float[Array, "pop 1"]
+) -> Float[Array, "pop dim"]:
+    """Eq. 4, with donors that may coincide: the short steps this allows can follow an equality."""
+    pull_key, *donor_keys = random.split(key, 4)
+    a, b, c = (take_rows(x, kernels.distinct_donors(key, len(x), 1)[0]) for key in donor_keys)
+    return x + random.uniform(pull_key, (len(x), 1), x.dtype) * (a - x) + scale * (b - c)
