@@ -1,10 +1,14 @@
 """Constrained evolutionary optimization in JAX."""
 
+import importlib
+from types import ModuleType
+
 from jaxcop import kernels, problems, solvers
 from jaxcop.api import minimize
 from jaxcop.core.problem import Evaluation, Problem
 from jaxcop.core.result import Front, History, Result, Status
 from jaxcop.core.space import Choice, Integer, Real
+from jaxcop.optimizer import Optimizer
 
 __version__ = "0.1.0"
 
@@ -14,6 +18,7 @@ __all__ = [
     "Front",
     "History",
     "Integer",
+    "Optimizer",
     "Problem",
     "Real",
     "Result",
@@ -23,3 +28,16 @@ __all__ = [
     "problems",
     "solvers",
 ]
+
+# Loaded on first use, which keeps `import jaxcop` quick.
+_LAZY = ("interop", "metrics", "study")
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _LAZY:
+        return importlib.import_module(f"jaxcop.{name}")
+    raise AttributeError(f"module 'jaxcop' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_LAZY, "__version__"])

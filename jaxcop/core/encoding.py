@@ -1,5 +1,6 @@
 """Between points, which have a space's structure, and the flat gene vectors that solvers see."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +12,7 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float, PyTree
 
 from jaxcop.core.frozen import is_traced
-from jaxcop.core.space import Integer, Real, Space, Variable, variables_of
+from jaxcop.core.space import Space, Variable, variables_of
 
 
 def check_space(space: Space) -> None:
@@ -22,36 +23,29 @@ def check_space(space: Space) -> None:
                 f"space{jax.tree_util.keystr(path)} is {variable!r}, but a space is made of Real, "
                 "Integer and Choice. For a box, write jaxcop.Real(lower, upper)."
             )
-    if not discrete_genes(space):
+    if not count_genes(space):
         raise ValueError("space has no variables. Give at least one Real, Integer or Choice.")
 
 
 def check_precision(space: Space, dtype: DTypeLike) -> None:
     """Raise if genes of `dtype` cannot span a variable's range."""
-    floats, integers = np.finfo(dtype), np.iinfo(jax.dtypes.canonicalize_dtype(int))
+    floats = np.finfo(dtype)
     for path, variable in variables_of(space)[0]:
-        if not isinstance(variable, Real | Integer) or is_traced(variable):
-            continue
-        lower, upper = np.asarray(variable.lower, float), np.asarray(variable.upper, float)
-        size = np.max(np.abs([lower, upper]), initial=0)
-        if isinstance(variable, Real):
-            too_wide = size > floats.max / 8  # Room for sums of differences.
-        else:
-            too_wide = size > integers.max or np.any(upper - lower >= 2.0**floats.nmant)
-        if too_wide:
+        if not is_traced(variable) and not variable.fits(floats):
             raise ValueError(
                 f"The bounds of space{jax.tree_util.keystr(path)} are too large for "
                 f"{floats.dtype}. Narrow them" + (", or use float64." if floats.bits < 64 else ".")
             )
 
 
+def count_genes(space: Space) -> int:
+    """Return the number of genes."""
+    return sum(math.prod(variable.shape) for _, variable in variables_of(space)[0])
+
+
 def discrete_genes(space: Space) -> tuple[bool, ...]:
     """Return for each gene whether it stands for a discrete value."""
-    return tuple(
-        not isinstance(variable, Real)
-        for _, variable in variables_of(space)[0]
-        for _ in range(math.prod(variable.shape))
-    )
+    return tuple(itertools.chain(*(variable.discrete for _, variable in variables_of(space)[0])))
 
 
 def gene_bounds(space: Space, dtype: DTypeLike) -> tuple[Float[Array, " dim"], ...]:
@@ -104,8 +98,7 @@ def as_point(space: Space, value: Any, name: str, *, inside: bool = False) -> Py
             )
         if inside and not is_traced((array, variable)) and not variable.contains(np.asarray(array)):
             raise ValueError(f"{label} = {array} lies outside its bounds or values, {variable}.")
-        is_whole_real = isinstance(variable, Real) and array.dtype.kind != "f"
-        arrays.append(array.astype(float) if is_whole_real else array)
+        arrays.append(variable.typed(array))
     return structure.unflatten(arrays)
 
 

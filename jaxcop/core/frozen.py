@@ -32,6 +32,15 @@ class Opaque:
         return hash(self._identity)
 
 
+def reveal(tree: Any) -> Any:
+    """Return `tree` with each `Opaque` replaced by the object that it carries."""
+    return jax.tree.map(
+        lambda leaf: leaf.value if isinstance(leaf, Opaque) else leaf,
+        tree,
+        is_leaf=lambda node: isinstance(node, Opaque),
+    )
+
+
 @dataclass_transform(
     frozen_default=True, kw_only_default=True, eq_default=False, field_specifiers=(static,)
 )

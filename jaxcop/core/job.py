@@ -10,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, PyTree
 
-from jaxcop.core import encoding
+from jaxcop.core import encoding, memory
 from jaxcop.core.frozen import Frozen, is_traced, static
 from jaxcop.core.settings import check_range, whole_number
 from jaxcop.core.solver import Solver, Task
@@ -35,6 +35,10 @@ class Job(Frozen):
     n_records: int = static()
     n_objectives: int = static()
     dtype: np.dtype = static()
+
+    def first_rows(self) -> int:
+        """Return the size of the first batch, which is about that of the population."""
+        return len(_first_batch.eval_shape(self))
 
     def task(self, evals: ArrayLike = 0, generation: ArrayLike = 0) -> Task:
         """Return the solver's view of the job at one moment."""
@@ -66,14 +70,18 @@ def make_job(
     history: bool | int = False,
 ) -> Job:
     """Check the arguments of a run and put them in the form that the driver takes."""
-    _check_solver(solver, n_objectives)
+    check_solver_fits(solver, n_objectives)
     encoding.check_precision(space, dtype)
     goal = target if goal is None else goal
     if n_objectives > 1 and goal is not None:
         raise ValueError("target and goal need a single objective. Use max_evals or patience.")
     if not isinstance(history, bool):
         whole_number("history", history, 2, "records (or True or False)")
-    budget = solver.default_budget(len(encoding.discrete_genes(space)))
+    dim = encoding.count_genes(space)
+    # A floor that needs no tracing: the members, their offspring, and one copy.
+    least = 3 * (solver.pop_size or 1) * (dim + 2) * dtype.itemsize
+    memory.check_run_fits(least, memory.largest_bytes())
+    budget = solver.default_budget(dim)
     job = Job(
         space=space,
         solver=jax.tree.map(lambda setting: _cast(setting, dtype), solver),
@@ -90,7 +98,7 @@ def make_job(
     )
     if not is_traced(job.max_evals):
         why = f"to pay for the first generation of {type(solver).__name__}"
-        whole_number("max_evals", job.max_evals, len(_first_batch.eval_shape(job)), why)
+        whole_number("max_evals", job.max_evals, job.first_rows(), why)
     return job
 
 
@@ -126,7 +134,8 @@ def _first_batch(job: Job) -> Array:
     return job.solver.sample(random.as_key(np.zeros(2, np.uint32)), job.task())
 
 
-def _check_solver(solver: Solver, n_objectives: int) -> None:
+def check_solver_fits(solver: Solver, n_objectives: int) -> None:
+    """Raise unless `solver` is a solver for this many objectives."""
     if not isinstance(solver, Solver):
         raise TypeError(
             f"solver must be a solver such as jaxcop.solvers.MDEDP(), or its name, not {solver!r}."
@@ -161,4 +170,6 @@ def _count(name: str, value: Any) -> Any:
     if not is_traced(value):
         value = whole_number(name, value, 1)
         check_range(name, value, 1, np.iinfo(counter).max)
+    elif np.ndim(value):
+        raise ValueError(f"{name} must be one number, but it has shape {np.shape(value)}.")
     return _cast(value, counter)

@@ -1,6 +1,7 @@
 """How much memory work needs, and refusing work that cannot fit."""
 
 import contextlib
+import functools
 import math
 import os
 from pathlib import Path
@@ -36,6 +37,13 @@ def device_bytes(device: Any) -> float:
     if not stats or "bytes_limit" not in stats:
         return host_bytes()
     return stats["bytes_limit"] - stats.get("bytes_in_use", 0)
+
+
+@functools.cache
+def largest_bytes() -> float:
+    """Return the most memory that the host or any local device has."""
+    stats = [device.memory_stats() or {} for device in jax.local_devices()]
+    return max(host_bytes(), *(entry.get("bytes_limit", 0) for entry in stats))
 
 
 def check_fits(needed: float, available: float, what: str, cure: str) -> None:

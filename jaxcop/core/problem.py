@@ -9,27 +9,15 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, PyTree
 
+from jaxcop.core import blackbox
+from jaxcop.core.blackbox import BlackBox
 from jaxcop.core.encoding import as_point, check_space
-from jaxcop.core.frozen import Frozen, Opaque, static
-from jaxcop.core.settings import check_range
+from jaxcop.core.frozen import Frozen, Opaque, is_traced, reveal, static
+from jaxcop.core.settings import check_range, whole_number
 from jaxcop.core.space import Space
-from jaxcop.kernels.violation import total_violation
+from jaxcop.core.values import Values, check_real, check_triple, padded
 
 UserFunction = Callable[..., Any]
-
-
-class Values(NamedTuple):
-    """What a problem's functions return, flattened. A batch has one more axis in front."""
-
-    fun: Float[Array, "*objectives"]
-    ineq: Float[Array, " n_ineq"]
-    eq: Float[Array, " n_eq"]
-
-    def violation(self, eq_tol: Float[Array, ""]) -> Float[Array, "*batch"]:
-        """Return the summed violation, which is infinite where the evaluation failed."""
-        total = total_violation(self.ineq, self.eq, eq_tol)
-        finite = jnp.isfinite(self.fun).reshape(*total.shape, -1).all(-1)
-        return jnp.where(finite, total, jnp.inf)
 
 
 class Evaluation(NamedTuple):
@@ -83,6 +71,7 @@ class Problem(Frozen):
     front: Callable[[int], np.ndarray] | None = static()
     variables: tuple[str, ...] | None = static()
     joint: bool = static()
+    black_box: BlackBox | None = static()
 
     def __init__(
         self,
@@ -107,9 +96,12 @@ class Problem(Frozen):
                 )
         check_space(space)
         check_range("eq_tol", eq_tol, 0)
+        if np.ndim(eq_tol):
+            raise ValueError("eq_tol must be one number. For others, scale the equalities.")
         self._set(objective=objective, space=space, ineq=ineq, eq=eq, eq_tol=eq_tol, joint=False)
         self._set(args=args if type(args) is tuple else (args,), name=name, noisy=noisy)
         self._set(
+            black_box=None,
             best_known=None if best_known is None else float(best_known),
             front=front,
             variables=None if variables is None else tuple(variables),
@@ -130,19 +122,76 @@ class Problem(Frozen):
         problem._set(joint=True)
         return problem
 
+    @classmethod
+    def from_numpy(
+        cls,
+        objective: UserFunction,
+        space: Space,
+        *,
+        ineq: UserFunction | None = None,
+        eq: UserFunction | None = None,
+        vectorized: bool = False,
+        joint: bool = False,
+        executor: Any = None,
+        sizes: tuple[int, int, int] | None = None,
+        **options: Any,
+    ) -> Self:
+        """State a problem by functions that JAX cannot trace. They get NumPy arrays.
+
+        Args:
+            objective: As for `Problem`. Return NaN where a simulation fails.
+            space: As for `Problem`.
+            ineq: As for `Problem`.
+            eq: As for `Problem`.
+            vectorized: The functions take many points and return their values, a row each.
+            joint: `objective` returns `(fun, ineq, eq)`, as in `from_function`.
+            executor: Evaluates the points of a batch through its `map`, such as a
+                `concurrent.futures.ProcessPoolExecutor`.
+            sizes: The numbers of objectives, inequalities and equalities. Only a run inside
+                `jit` or `vmap` needs them in advance.
+            **options: The other keyword arguments of `Problem`, except `noisy`.
+        """
+        if joint and (ineq is not None or eq is not None):
+            raise TypeError("With joint=True the objective returns (fun, ineq, eq): drop the rest.")
+        if executor is not None and not callable(getattr(executor, "map", None)):
+            raise TypeError(f"executor must have a `map` method, but {executor!r} has none.")
+        if executor is not None and vectorized:
+            raise ValueError("An executor spreads single points, so it needs vectorized=False.")
+        if options.get("noisy"):
+            raise ValueError("from_numpy passes no key: let the functions draw their own noise.")
+        if sizes is not None and np.shape(sizes) != (3,):
+            raise ValueError(f"sizes must be (objectives, inequalities, equalities), not {sizes}.")
+        counts = (
+            None if sizes is None else tuple(map(whole_number, ["sizes"] * 3, sizes, (1, 0, 0)))
+        )
+        problem = cls(objective, space, ineq=ineq, eq=eq, **options)
+        problem._set(joint=joint, black_box=BlackBox(vectorized, executor, counts))
+        return problem
+
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some arguments changed, such as `args` or `space`."""
         arguments = vars(self) | changes
-        joint = arguments.pop("joint")
+        form = {name: arguments.pop(name) for name in ("joint", "black_box")}
+        if form["joint"] and (arguments["ineq"] or arguments["eq"]):
+            raise TypeError("This problem's one function returns its constraints: change that.")
         problem = type(self)(**arguments)
-        problem._set(joint=joint)
+        problem._set(**form)
         return problem
 
     def evaluate(self, x: Any, key: Array | None = None) -> Evaluation:
         """Evaluate one point. A noisy problem also needs a `key`."""
         if self.noisy and key is None:
             raise ValueError("This problem is noisy: pass key=jax.random.key(0) to evaluate.")
-        return _evaluate(self.anonymous(), as_point(self.space, x, "x"), key)
+        x = as_point(self.space, x, "x")
+        if self.black_box is None:
+            return _evaluate(self.anonymous(), x, key)
+        dtype = jnp.result_type(float, *jax.tree.leaves(x))
+        batch = jax.tree.map(lambda leaf: leaf[None], x)
+        if is_traced((x, self.args)):
+            values = blackbox.call_back(blackbox.sized(self, dtype).anonymous(), batch, 1, dtype)
+        else:
+            values = padded(blackbox.call(self, jax.tree.map(np.asarray, batch)), 1, dtype)
+        return _judged(jax.tree.map(lambda rows: rows[0], values), self.eq_tol)
 
     def pareto_front(self, n: int = 1000) -> Float[np.ndarray, "points objectives"]:
         """Return `n` points of the true front, or all of them if it has fewer."""
@@ -165,16 +214,11 @@ def _hide_unless_numeric(leaf: Any) -> Any:
 @jax.jit(static_argnames="dtype")
 def values_at(problem: Problem, x: PyTree[Array], key: Array | None, dtype: DTypeLike) -> Values:
     """Call the user's functions at one point. The `jit` has them traced only once."""
-    args = jax.tree.map(
-        lambda leaf: leaf.value if isinstance(leaf, Opaque) else leaf,
-        problem.args,
-        is_leaf=lambda node: isinstance(node, Opaque),
-    )
+    args = reveal(problem.args)
     args = (key, *args) if problem.noisy else args
     if problem.joint:
         outputs = _call("fn", problem.objective, x, args)
-        if not isinstance(outputs, tuple | list) or len(outputs) != 3:
-            raise TypeError("fn must return (fun, ineq, eq), with None for a kind that is absent.")
+        check_triple(outputs)
     else:
         functions = {"objective": problem.objective, "ineq": problem.ineq, "eq": problem.eq}
         outputs = [
@@ -189,7 +233,10 @@ def values_at(problem: Problem, x: PyTree[Array], key: Array | None, dtype: DTyp
 def _call(label: str, function: UserFunction, x: PyTree[Array], args: tuple[Any, ...]) -> Any:
     try:
         output = function(x, *args)
-    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+    except (TypeError, jax.errors.JAXIndexError) as error:
+        untraceable = isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError)
+        if not untraceable and "JAX arrays are immutable" not in str(error):
+            raise
         raise TypeError(
             f"JAX cannot trace {label}: {str(error).splitlines()[0]}\nWrite it with jax.numpy, "
             "and jnp.where in place of `if`, or state the problem with Problem.from_numpy."
@@ -202,11 +249,7 @@ def _call(label: str, function: UserFunction, x: PyTree[Array], args: tuple[Any,
 def _flatten(output: Any, dtype: DTypeLike) -> Float[Array, " size"]:
     leaves = [jnp.asarray(leaf) for leaf in jax.tree.leaves(output)]
     for leaf in leaves:
-        if leaf.dtype.kind in "bc":
-            raise TypeError(
-                f"A function returned {leaf.dtype} values, but they must be real numbers. "
-                "Write the constraint a <= b as a - b."
-            )
+        check_real(leaf.dtype)
     parts = [leaf.astype(dtype).ravel() for leaf in leaves]
     return jnp.concatenate(parts) if parts else jnp.zeros(0, dtype)
 
@@ -214,6 +257,10 @@ def _flatten(output: Any, dtype: DTypeLike) -> Float[Array, " size"]:
 @jax.jit
 def _evaluate(problem: Problem, x: PyTree[Array], key: Array | None) -> Evaluation:
     dtype = jnp.result_type(float, *jax.tree.leaves(x))
-    values = values_at(problem, x, key, dtype)
-    violation = values.violation(problem.eq_tol)
+    return _judged(values_at(problem, x, key, dtype), problem.eq_tol)
+
+
+@jax.jit
+def _judged(values: Values, eq_tol: Any) -> Evaluation:
+    violation = values.violation(eq_tol)
     return Evaluation(values.fun, values.ineq, values.eq, violation, violation == 0)

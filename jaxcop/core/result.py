@@ -86,7 +86,13 @@ class Result(Frozen):
     def __getitem__(self, index: Any) -> "Result":
         if not is_traced((self.evals, index)):
             np.broadcast_to(0, self.evals.shape)[index]  # JAX would clamp a bad index.
-        return jax.tree.map(lambda field: field[index], self)
+        parts = index if isinstance(index, tuple) else (index,)
+
+        def pick(field: Array) -> Array:
+            # Spelling out the field's own axes keeps an ellipsis to those of the seeds.
+            return field[*parts, *[slice(None)] * (field.ndim - self.evals.ndim)]
+
+        return jax.tree.map(pick, self)
 
     def front(self) -> Any:
         """Return the `Front` of a run, or a list of them for a batch. Not for use under `jit`."""

@@ -1,7 +1,8 @@
 """Kinds of variable. Each maps its values to genes, the real numbers that solvers search."""
 
 import abc
-from typing import Any, TypeAlias
+import math
+from typing import Any, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Shaped
 
+from jaxcop.core import memory
 from jaxcop.core.frozen import Frozen, is_traced, static
 
 Shape = int | tuple[int, ...]
@@ -41,12 +43,34 @@ class Variable(Frozen, abc.ABC):
         """The shape that user functions see."""
         return self.shape
 
+    @property
+    def discrete(self) -> tuple[bool, ...]:
+        """For each gene, whether only its whole part matters."""
+        return (True,) * math.prod(self.shape)
+
+    def fits(self, floats: np.finfo) -> bool:
+        """Whether genes of this precision can span the range."""
+        return True
+
+    def typed(self, value: Any) -> Any:
+        """Return what a user typed with the kind of dtype that `decode` gives."""
+        return value if value.dtype.kind == "f" else value.astype(float)
+
 
 Space: TypeAlias = Any
 """A `Variable`, or any pytree of them."""
 
 
-class Real(Variable):
+class _Bounded(Variable):
+    lower: Any
+    upper: Any
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with other bounds."""
+        return type(self)(**{"lower": self.lower, "upper": self.upper} | changes)
+
+
+class Real(_Bounded):
     """Real variables with `lower <= x <= upper`. Equal bounds fix a variable.
 
     Args:
@@ -55,16 +79,28 @@ class Real(Variable):
         shape: Shape to broadcast the bounds to, as in `Real(-5, 5, shape=30)`.
     """
 
-    lower: Any
-    upper: Any
-
     def __init__(self, lower: Any, upper: Any, shape: Shape | None = None) -> None:
         lower, upper = _bounds("Real", lower, upper, shape)
         self._set(lower=1.0 * lower, upper=1.0 * upper, shape=lower.shape)
 
-    def replace(self, **changes: Any) -> "Real":
-        """Return a copy with other bounds."""
-        return Real(**{"lower": self.lower, "upper": self.upper} | changes)
+    @classmethod
+    def like(cls, tree: Any, lower: Any, upper: Any) -> Space:
+        """Return a space laid out like `tree`, such as the parameters of a model.
+
+        Args:
+            tree: Any pytree of arrays. Only their shapes matter.
+            lower: One number for all, or a pytree like `tree` or like its upper levels.
+            upper: The same for the upper bounds.
+        """
+        lowers, uppers = (jax.tree.broadcast(bound, tree) for bound in (lower, upper))
+        return jax.tree.map(lambda leaf, a, b: cls(a, b, np.shape(leaf)), tree, lowers, uppers)
+
+    @property
+    def discrete(self) -> tuple[bool, ...]:
+        return (False,) * math.prod(self.shape)
+
+    def fits(self, floats: np.finfo) -> bool:
+        return _magnitude(self.lower, self.upper) <= float(floats.max) / 8  # Room for sums.
 
     def gene_bounds(self, dtype: DTypeLike) -> tuple[Genes, Genes]:
         return jnp.asarray(self.lower, dtype), jnp.asarray(self.upper, dtype)
@@ -82,7 +118,7 @@ class Real(Variable):
         return bool(np.all((lower <= value) & (value <= upper)))
 
 
-class Integer(Variable):
+class Integer(_Bounded):
     """Whole numbers from `lower` to `upper`, both included. Functions get an integer dtype.
 
     Every value owns a cell of width one in gene space, so the ends are searched as much as the
@@ -94,9 +130,6 @@ class Integer(Variable):
         shape: Shape to broadcast the bounds to, as in `Integer(0, 1, shape=8)`.
     """
 
-    lower: Any
-    upper: Any
-
     def __init__(self, lower: Any, upper: Any, shape: Shape | None = None) -> None:
         lower, upper = _bounds("Integer", lower, upper, shape)
         if not is_traced((lower, upper)):
@@ -107,7 +140,17 @@ class Integer(Variable):
                 )
             if np.any(np.abs([lower, upper], dtype=float) > 2.0**62):
                 raise ValueError("Integer bounds must lie within ±2**62. Use Real for more.")
+        else:
+            lower, upper = jnp.ceil(lower), jnp.floor(upper)
         self._set(lower=lower.astype(int), upper=upper.astype(int), shape=lower.shape)
+
+    def fits(self, floats: np.finfo) -> bool:
+        largest = np.iinfo(jax.dtypes.canonicalize_dtype(int)).max
+        width = _magnitude(np.subtract(self.upper, self.lower, dtype=float))
+        return _magnitude(self.lower, self.upper) <= largest and width < 2.0**floats.nmant
+
+    def typed(self, value: Any) -> Any:
+        return value if not is_traced(value) and np.any(value % 1) else value.astype(int)
 
     def gene_bounds(self, dtype: DTypeLike) -> tuple[Genes, Genes]:
         return jnp.zeros(self.shape, dtype), jnp.asarray(self.upper - self.lower, dtype) + 1
@@ -141,6 +184,9 @@ class Choice(Variable):
             raise ValueError(f"Choice values must be finite, but they are {values}.")
         self._set(values=values, shape=np.broadcast_shapes(shape))
 
+    def typed(self, value: Any) -> Any:
+        return super().typed(value) if self.values.dtype.kind == "f" else value
+
     @property
     def value_shape(self) -> tuple[int, ...]:
         return self.shape + self.values.shape[1:]
@@ -163,6 +209,10 @@ class Choice(Variable):
         table = np.reshape(self.values, (len(self.values), -1))
         matches = np.isclose(value.reshape(*self.shape, 1, -1), table, rtol=1e-6, atol=0)
         return bool(matches.all(-1).any(-1).all())
+
+
+def _magnitude(*arrays: Any) -> float:
+    return float(np.max(np.abs(np.asarray(arrays, float)), initial=0))
 
 
 def _numbers(what: str, value: Any) -> Any:
@@ -189,6 +239,9 @@ def _bounds(kind: str, lower: Any, upper: Any, shape: Shape | None) -> tuple[Any
             f"{kind} bounds do not broadcast: lower has shape {lower.shape} and upper has shape "
             f"{upper.shape}" + ("." if shape is None else f", with shape={shape}.")
         ) from None
+    size = math.prod(shape)
+    if size > 1 << 20:  # Two bounds, and a few points.
+        memory.check_fits(64 * size, memory.host_bytes(), f"{size:,} variables", "Use fewer.")
     if is_traced((lower, upper)):
         return jnp.broadcast_to(lower, shape), jnp.broadcast_to(upper, shape)
     lower, upper = np.broadcast_to(lower, shape), np.broadcast_to(upper, shape)

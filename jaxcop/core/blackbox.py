@@ -1,0 +1,120 @@
+"""Calling functions that JAX cannot trace: on the host, or from inside a JAX program."""
+
+import functools
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Int, PyTree
+
+from jaxcop.core import encoding, values
+from jaxcop.core.frozen import is_traced, reveal
+from jaxcop.core.values import KINDS, Tables, Values
+
+if TYPE_CHECKING:
+    from jaxcop.core.problem import Problem
+
+
+class BlackBox(NamedTuple):
+    """How a problem's functions are called. See `Problem.from_numpy`."""
+
+    vectorized: bool
+    executor: Any
+    sizes: tuple[int, ...] | None
+
+
+def call(problem: "Problem", points: PyTree[np.ndarray]) -> Tables:
+    """Evaluate points, a row each, with one call of each function per point or per batch."""
+    box = _box(problem)
+    functions = (problem.objective, problem.ineq, problem.eq)
+    outputs_at = functools.partial(_outputs, functions, problem.joint, problem.args)
+    leaves, structure = jax.tree.flatten(points)
+    rows = len(leaves[0])
+    if box.vectorized:
+        labelled = zip(KINDS, outputs_at(points), strict=True)
+        fun, ineq, eq = (values.as_table(label, output, rows) for label, output in labelled)
+    else:
+        each = [jax.tree.unflatten(structure, row) for row in zip(*leaves, strict=True)]
+        # Flattened at once, since a function may return the same buffer every time.
+        rows_at = functools.partial(_rows, outputs_at)
+        found = (
+            list(box.executor.map(rows_at, each)) if box.executor else [rows_at(x) for x in each]
+        )
+        for sizes in {tuple(map(len, row)) for row in found}:
+            values.check_sizes(sizes, tuple(map(len, found[0])))
+        fun, ineq, eq = map(np.array, zip(*found, strict=True))
+    if fun.shape[1] == 0:
+        raise ValueError("objective returned no value. Return a scalar, or a list of them.")
+    if box.sizes is not None:
+        values.check_sizes(values.sizes_of((fun, ineq, eq)), box.sizes)
+    return fun, ineq, eq
+
+
+def call_back(
+    problem: "Problem", points: PyTree[Array], count: Int[Array, ""] | int, dtype: np.dtype
+) -> Values:
+    """Evaluate the first `count` points from inside a JAX program. The problem needs `sizes`."""
+    rows = len(jax.tree.leaves(points)[0])
+    skipped = values.skipped(_box(problem).sizes or (), rows, dtype)
+
+    def on_host(*arguments: Any) -> Values:
+        problem, points, count = jax.tree.map(lambda leaf: np.asarray(leaf)[()], arguments)
+        if count == 0:
+            return skipped
+        problem._set(args=reveal(problem.args))
+        live = jax.tree.map(lambda leaf: leaf[:count], points)
+        return values.padded(call(problem, live), rows, dtype)
+
+    return jax.pure_callback(on_host, skipped, problem, points, count, vmap_method="sequential")
+
+
+def sized(problem: "Problem", dtype: np.dtype) -> "Problem":
+    """Return the problem with its `sizes`, found if need be by a call at the space's centre."""
+    box = _box(problem)
+    if box.sizes is not None:
+        return problem
+    if not is_traced((problem.space, problem.args)):
+        with jax.ensure_compile_time_eval():
+            lower, upper = encoding.gene_bounds(problem.space, dtype)
+            centre = encoding.decode(problem.space, (lower + upper) / 2)
+        batch = jax.tree.map(lambda leaf: np.asarray(leaf)[None], centre)
+        sizes = values.sizes_of(call(problem.replace(args=reveal(problem.args)), batch))
+    elif problem.joint or problem.ineq or problem.eq:
+        raise ValueError(
+            "With traced args or bounds, the functions cannot be called to count their outputs. "
+            "Pass sizes=(objectives, inequalities, equalities) to Problem.from_numpy."
+        )
+    else:
+        sizes = (1, 0, 0)
+    return problem.replace(black_box=box._replace(sizes=sizes))
+
+
+def shapes(problem: "Problem", dtype: np.dtype) -> Values:
+    """Return the shapes of one point's values."""
+    one = values.skipped(_box(sized(problem, dtype)).sizes or (), 1, dtype)
+    return jax.tree.map(lambda rows: jax.ShapeDtypeStruct(rows.shape[1:], dtype), one)
+
+
+def _box(problem: "Problem") -> BlackBox:
+    assert problem.black_box is not None
+    return problem.black_box
+
+
+def _outputs(functions: tuple[Any, ...], joint: bool, args: tuple[Any, ...], x: Any) -> Any:
+    outputs: list[Any] = []
+    for label, function in zip(KINDS, functions, strict=True):
+        if function is None:
+            outputs.append(None)
+            continue
+        # Each gets its own copy, which it is free to overwrite.
+        own = x.copy() if isinstance(x, np.ndarray) else jax.tree.map(lambda leaf: leaf.copy(), x)
+        outputs.append(function(own, *args))
+        if outputs[-1] is None:
+            raise TypeError(f"{label} returned None. Is its `return` missing?")
+    if joint:
+        values.check_triple(outputs[0])
+    return outputs[0] if joint else outputs
+
+
+def _rows(outputs_at: Any, x: Any) -> list[np.ndarray]:
+    return [values.as_row(output) for output in outputs_at(x)]

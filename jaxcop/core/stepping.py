@@ -1,0 +1,110 @@
+"""One run that the host advances a generation at a time, for evaluations made outside JAX."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PyTree
+
+from jaxcop.core import driver, encoding, values
+from jaxcop.core.driver import Run, Seed
+from jaxcop.core.job import Job
+from jaxcop.core.result import Result
+from jaxcop.core.solver import Proposal, Solver
+from jaxcop.core.values import Tables, Values
+
+
+class Asked(NamedTuple):
+    """A batch that waits for its values."""
+
+    points: PyTree[np.ndarray]
+    """The decoded rows that are to be evaluated."""
+    rows: int
+    proposal: Proposal
+    run: Run | None
+    """The run after the solver's `ask`, or `None` for the first batch."""
+
+
+def ask_first(job: Job, seed: Seed, row_zero: Float[Array, " dim"] | None = None) -> Asked:
+    """Return the first batch, with other genes in row 0 if they are given."""
+    x, points = _first(job, seed, row_zero)
+    return _asked(points, len(x), Proposal(x), None)
+
+
+def ask(job: Job, run: Run) -> Asked:
+    """Return the next batch of a run that is not over."""
+    proposal, run, points = _propose(job, run)
+    return _asked(points, int(proposal.count), proposal, run)
+
+
+def tell(job: Job, seed: Seed, asked: Asked, tables: Tables) -> Run:
+    """Return the run once it knows the values of a batch."""
+    batch = values.padded(tables, len(asked.proposal.x), job.dtype)
+    if asked.run is None:
+        return _begin(job, seed, asked.proposal.x, batch)
+    return _absorb(job, asked.run, asked.proposal, batch)
+
+
+def finish(job: Job, run: Run) -> Result:
+    """Return the result so far."""
+    return _finish(job, run)
+
+
+def blank_run(job: Job, sizes: tuple[int, ...]) -> Run:
+    """Return the shapes of a run whose points have these numbers of values."""
+    seed = np.zeros(2, np.uint32)
+    x, _ = _first.eval_shape(job, seed, None)
+    return _begin.eval_shape(job, seed, x, values.skipped(sizes, len(x), job.dtype))
+
+
+def check_needs_no_jacobian(job: Job) -> None:
+    """Raise, before anything is evaluated, if the solver would ask for derivatives."""
+    if type(job.solver).tell_jacobian is Solver.tell_jacobian:
+        return
+    proposal, *_ = _propose.eval_shape(job, blank_run(job, (job.n_objectives, 1, 1)))
+    if proposal.differentiate is not None:
+        raise ValueError(
+            f"{type(job.solver).__name__} asks for derivatives, which functions outside JAX do "
+            "not give. Turn off its gradient steps, use another solver such as DE, or write the "
+            "functions with jax.numpy."
+        )
+
+
+def _asked(points: PyTree[Array], rows: int, proposal: Proposal, run: Run | None) -> Asked:
+    return Asked(jax.tree.map(lambda leaf: np.asarray(leaf)[:rows], points), rows, proposal, run)
+
+
+def _decoded(job: Job, x: Float[Array, "batch dim"]) -> PyTree[Array]:
+    return jax.vmap(lambda genes: encoding.decode(job.space, genes))(x)
+
+
+def strongly_typed(tree: Any) -> Any:
+    """Drop weak types, so that a fresh state and a loaded one go through the same program."""
+    return jax.tree.map(lambda x: x.astype(x.dtype), jax.tree.map(jnp.asarray, tree))
+
+
+@jax.jit
+def _first(job: Job, seed: Seed, row_zero: Array | None) -> tuple[Array, PyTree[Array]]:
+    x = driver.first_points(job, seed)
+    x = x if row_zero is None else x.at[0].set(row_zero)
+    return x, _decoded(job, x)
+
+
+@jax.jit
+def _begin(job: Job, seed: Seed, x: Float[Array, "first dim"], batch: Values) -> Run:
+    return strongly_typed(driver.begin(job, seed, x, batch))
+
+
+@jax.jit
+def _propose(job: Job, run: Run) -> tuple[Proposal, Run, PyTree[Array]]:
+    proposal, run = driver.propose(job, run)
+    return proposal, run, _decoded(job, proposal.x)
+
+
+@jax.jit
+def _absorb(job: Job, run: Run, proposal: Proposal, batch: Values) -> Run:
+    return strongly_typed(driver.absorb(job, run, proposal, batch))
+
+
+_finish = jax.jit(driver.finish)

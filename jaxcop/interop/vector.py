@@ -1,0 +1,65 @@
+"""The flat vector that other libraries search, in which some entries may be whole numbers."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import DTypeLike
+from jaxtyping import Array, Shaped
+
+from jaxcop.core.frozen import static
+from jaxcop.core.space import Genes, Integer, Real, Variable
+
+
+def vector_space(lower: Any, upper: Any, integral: Any = False) -> Variable:
+    """Return a space whose points are one vector of floats, whole where `integral` holds."""
+    box = Real(np.atleast_1d(lower), np.atleast_1d(upper))
+    try:
+        integral = np.broadcast_to(np.asarray(integral, bool), box.shape)
+    except ValueError:
+        raise ValueError(
+            f"integrality has shape {np.shape(integral)}, but there are {box.shape[0]} variables."
+        ) from None
+    if not integral.any():
+        return box
+    whole = Integer(np.ceil(box.lower) * integral, np.floor(box.upper) * integral)
+    return MixedVector(
+        lower=np.where(integral, whole.lower, box.lower),
+        upper=np.where(integral, whole.upper, box.upper),
+        integral=tuple(integral.tolist()),
+        shape=box.shape,
+    )
+
+
+class MixedVector(Variable):
+    """Real and whole entries side by side. The whole ones have the genes of an `Integer`."""
+
+    lower: Any
+    upper: Any
+    integral: tuple[bool, ...] = static()
+
+    @property
+    def discrete(self) -> tuple[bool, ...]:
+        return self.integral
+
+    def fits(self, floats: np.finfo) -> bool:
+        reach = 2 * np.maximum(np.abs(self.lower), np.abs(self.upper))
+        return bool(np.all(reach < np.where(self.integral, 2.0**floats.nmant, floats.max / 4)))
+
+    def gene_bounds(self, dtype: DTypeLike) -> tuple[Genes, Genes]:
+        lower, upper = jnp.asarray(self.lower, dtype), jnp.asarray(self.upper, dtype)
+        return self._pick(jnp.zeros_like(lower), lower), self._pick(upper - lower + 1, upper)
+
+    def decode(self, genes: Genes) -> Genes:
+        whole = jnp.minimum(self.lower + jnp.floor(genes), self.upper)
+        return self._pick(whole.astype(genes.dtype), genes)
+
+    def encode(self, value: Shaped[Array, "..."], dtype: DTypeLike) -> Genes:
+        return self._pick(value - self.lower + 0.5, value).astype(dtype)
+
+    def contains(self, value: np.ndarray) -> bool:
+        is_whole = not np.any(value[np.array(self.integral)] % 1)
+        return is_whole and Real(self.lower, self.upper).contains(value)
+
+    def _pick(self, whole: Array, real: Array) -> Array:
+        return jnp.where(np.array(self.integral), whole, real)

@@ -1,0 +1,94 @@
+import functools
+
+import jax
+import numpy as np
+import pytest
+
+import jaxcop
+from jaxcop import Problem, Real, Status
+from jaxcop.solvers import DE
+
+
+def bowl(x, centre):
+    return ((x - centre) ** 2).sum()
+
+
+BOX = Real(-1, 1, shape=2)
+TRACED = Problem(bowl, BOX, args=(0.5,))
+both_kinds = pytest.mark.parametrize("problem", [TRACED, Problem.from_numpy(bowl, BOX, args=0.5)])
+solve = functools.partial(jaxcop.minimize, solver=DE(pop_size=10), max_evals=305, history=5)
+
+
+def assert_same(first, second):
+    jax.tree.map(np.testing.assert_array_equal, first, second)
+
+
+@both_kinds
+def test_a_callback_sees_the_start_every_segment_and_the_end(problem):
+    seen = []
+    result = solve(problem, callback=seen.append, every=7)
+    assert [run.evals for run in seen] == [10, 80, 150, 220, 290, 305]
+    assert [run.status for run in seen] == [Status.RUNNING] * 5 + [Status.BUDGET]
+    assert_same(seen[-1], result)
+    np.testing.assert_allclose(result.x, solve(problem).x, rtol=1e-9)
+
+
+def test_by_default_a_long_run_is_seen_about_a_hundred_times():
+    seen = []
+    solve(TRACED, callback=seen.append, max_evals=50_000)
+    assert len(seen) == 101
+
+
+@both_kinds
+def test_a_stopped_run_resumes_exactly(problem, tmp_path):
+    path, seen = tmp_path / "run", []
+    stopped = solve(problem, checkpoint=path, callback=lambda run: run.evals >= 100)
+    assert (stopped.status, stopped.evals) == (Status.STOPPED, 100)
+    resumed = solve(problem, checkpoint=path, callback=seen.append, every=4)
+    assert seen[0].evals == 130
+    assert_same(resumed, solve(problem, checkpoint=tmp_path / "straight"))
+    assert_same(resumed, solve(problem, checkpoint=str(path)))
+
+
+def test_an_interrupted_black_box_repeats_only_the_unfinished_generation(tmp_path):
+    calls = []
+
+    def objective(x):
+        calls.append(x)
+        if len(calls) == 124:
+            raise KeyboardInterrupt
+        return bowl(x, 0.5)
+
+    problem = Problem.from_numpy(objective, BOX)
+    with pytest.raises(KeyboardInterrupt):
+        solve(problem, checkpoint=tmp_path / "run")
+    resumed = solve(problem, checkpoint=tmp_path / "run")
+    assert len(calls) == 305 + 4
+    assert_same(resumed, solve(problem))
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "message"),
+    [
+        (TRACED, {"seed": 1}, "seed is 0 there"),
+        (TRACED.replace(args=(0.6,)), {}, r"args\[0\] is 0.5 there"),
+        (TRACED.replace(objective=lambda x, centre: x.sum()), {}, "at the first point"),
+    ],
+)
+def test_the_checkpoint_of_another_run_is_refused_and_kept(tmp_path, problem, options, message):
+    solve(TRACED, checkpoint=tmp_path / "run")
+    before = (tmp_path / "run").read_bytes()
+    with pytest.raises(ValueError, match=message):
+        solve(problem, checkpoint=tmp_path / "run", **options)
+    assert (tmp_path / "run").read_bytes() == before
+
+
+def test_mistakes(tmp_path):
+    with pytest.raises(ValueError, match="follow one run"):
+        solve(TRACED, callback=print, seed=range(2))
+    with pytest.raises(ValueError, match="do not work inside jit"):
+        jax.jit(lambda: solve(TRACED, callback=print))()
+    with pytest.raises(TypeError, match="callback must be a function"):
+        solve(TRACED, callback=3)
+    with pytest.raises(FileNotFoundError, match="no folder"):
+        solve(TRACED, checkpoint=tmp_path / "absent" / "run")
