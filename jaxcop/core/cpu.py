@@ -37,8 +37,8 @@ def solve(
 ) -> None:
     """Run all `seeds`, handing each finished chunk to `deliver(start, count, chunk)`."""
     arguments = jax.device_put((problem, job), devices[0])
-    program, capacity = programs.cached(devices[0], arguments, lambda: _compile(*arguments))
-    needed, available = memory.program_bytes(program), memory.host_bytes()
+    program, capacity, needed = programs.cached(devices[0], arguments, lambda: _compile(*arguments))
+    available = memory.host_bytes()
     memory.check_run_fits(needed, available)
     workers = max(1, int(min(usable_cores(), len(seeds), available / (2 * needed + 1))))
     lock, position = threading.Lock(), 0
@@ -89,13 +89,14 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _compile(problem: Problem, job: Job) -> tuple[jax.stages.Compiled, int]:
-    """Return the program that runs a chunk, and the most runs that it takes."""
+def _compile(problem: Problem, job: Job) -> tuple[jax.stages.Compiled, int, int]:
+    """Return the program that runs a chunk, the most runs that it takes, and its memory."""
     one_run = _solve.trace(problem, job, np.zeros(2, np.uint32))
     capacity = int(np.clip(CHUNK_BYTES // memory.tree_bytes(one_run.out_info), 1, CHUNK_RUNS))
     chunk = functools.partial(_solve_chunk, one_run.out_info)
     arguments = (problem, job, np.zeros((capacity, 2), np.uint32), np.int32(0))
-    return fusion.compile_for_cpu(chunk, arguments, one_run.jaxpr.jaxpr), capacity
+    program = fusion.compile_for_cpu(chunk, arguments, one_run.jaxpr.jaxpr)
+    return program, capacity, memory.program_bytes(program)
 
 
 _solve = jax.jit(loop.solve)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxcop.kernels.rows import take_rows, where_rows
-from jaxcop.kernels.violation import total_violation
+from jaxcop.kernels.violation import excess, total_violation
 
 
 class Population(NamedTuple):
@@ -58,8 +58,20 @@ class Population(NamedTuple):
         """Return these rows, with those of `other` where `mask` holds."""
         return jax.tree.map(lambda new, old: where_rows(mask, new, old), other, self)
 
+    @property
+    def constraints(self) -> Float[Array, "pop constraints"]:
+        """The inequalities followed by the equalities."""
+        return jnp.concatenate(self._both_kinds(), axis=1)
+
+    def excess(self, eq_tol: Float[Array, ""]) -> Float[Array, "pop constraints"]:
+        """Return the violation of each constraint, which is infinite in failed rows."""
+        return where_rows(self.failed, jnp.inf, excess(*self._both_kinds(), eq_tol))
+
     def violation_at(self, eq_tol: Float[Array, ""], norm: float = 1) -> Float[Array, " pop"]:
         """Return the violation under another equality tolerance or norm."""
+        return jnp.where(self.failed, jnp.inf, total_violation(*self._both_kinds(), eq_tol, norm))
+
+    def _both_kinds(self) -> tuple[Float[Array, "pop n_ineq"], Float[Array, "pop n_eq"]]:
         if self.ineq is None or self.eq is None:
             raise ValueError("This population is bare: it has dropped its single constraints.")
-        return jnp.where(self.failed, jnp.inf, total_violation(self.ineq, self.eq, eq_tol, norm))
+        return self.ineq, self.eq

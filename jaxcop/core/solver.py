@@ -106,6 +106,9 @@ class Solver(Frozen, abc.ABC):
     multi_objective: ClassVar[bool] = False
     """Whether the solver returns a front, through `front`."""
 
+    ragged: ClassVar[bool] = False
+    """Whether proposals often count few of their rows. A CPU then skips most of the others."""
+
     def default_budget(self, dim: int) -> int:
         """Return the budget for a call that gives no `max_evals`."""
         return 1000 * self.pop_size

@@ -8,6 +8,7 @@ from jaxcop.core.solver import Proposal, Solver, Task
 from jaxcop.errors import unknown_name
 from jaxcop.solvers._multi import *  # noqa: F403
 from jaxcop.solvers._single import *  # noqa: F403
+from jaxcop.solvers.auto import Auto
 from jaxcop.solvers.de import DE
 from jaxcop.solvers.handlers import ConstraintHandler, FeasibilityRules
 from jaxcop.solvers.mdedp import MDEDP
@@ -15,6 +16,7 @@ from jaxcop.solvers.mdedp import MDEDP
 __all__ = [
     "DE",
     "MDEDP",
+    "Auto",
     "ConstraintHandler",
     "FeasibilityRules",
     "Population",

@@ -1,0 +1,34 @@
+"""Products of small matrices, written as sums so that they can join a single CPU kernel."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+_SMALL = 1 << 18
+
+
+def matvec(
+    matrix: Float[Array, "rows cols"], vector: Float[Array, " cols"]
+) -> Float[Array, " rows"]:
+    """Return `matrix @ vector`."""
+    return jnp.sum(matrix * vector, axis=1)
+
+
+def vecmat(
+    vector: Float[Array, " rows"], matrix: Float[Array, "rows cols"]
+) -> Float[Array, " cols"]:
+    """Return `vector @ matrix`."""
+    return jnp.sum(vector[:, None] * matrix, axis=0)
+
+
+def matmul(
+    left: Float[Array, "rows k"], right: Float[Array, "k cols"]
+) -> Float[Array, "rows cols"]:
+    """Return `left @ right`."""
+    if left.size * right.shape[1] > _SMALL:
+        return jnp.matmul(left, right, precision="highest")
+    return jnp.sum(left[:, :, None] * right, axis=1)
+
+
+def norm(array: Float[Array, "*rows cols"]) -> Float[Array, "*rows"]:
+    """Return the Euclidean length along the last axis."""
+    return jnp.sqrt(jnp.sum(array * array, axis=-1))

@@ -1,0 +1,5 @@
+"""The default solver for one objective."""
+
+from jaxcop.solvers.auto.solver import Auto
+
+__all__ = ["Auto"]
