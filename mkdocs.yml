@@ -1,0 +1,55 @@
+site_name: jaxcop
+site_description: Constrained evolutionary optimization in JAX
+use_directory_urls: false
+
+theme:
+  name: material
+  font: false # The system's fonts, so that a page fetches nothing from elsewhere.
+  features: [content.code.copy, navigation.sections, navigation.footer]
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+
+validation:
+  anchors: warn
+
+markdown_extensions:
+  - admonition
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 4
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            heading_level: 3
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            docstring_section_style: list
+            filters: ["!^_"]
+            docstring_options:
+              warn_missing_types: false
+
+nav:
+  - Guide:
+      - problems.md
+      - embedding.md
+      - black-boxes.md
+      - migrating.md
+  - Experiments:
+      - benchmarks.md
+  - Extending:
+      - new-solver.md
+  - api.md

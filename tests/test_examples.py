@@ -1,0 +1,25 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+EXPECTED = {
+    "ask_tell": "feasible  True",
+    "constrained_front": "points, 2 objectives",
+    "control": "parked 0.00 m from the wall; top speed 0.80 m/s\ntouched the wall: False",
+    "first_problem": "height / radius = 2.00",
+    "mixed_integer": "feasible  20 of 20",
+    "new_solver": "30 TARGET",
+    "sweep_settings": "F = 0.9",
+}
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_example_runs(example, tmp_path, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    done = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert EXPECTED.get(example.stem, "\n") in done.stdout
