@@ -9,6 +9,7 @@ from jaxcop.kernels.constraint_dominance import (
 )
 from jaxcop.kernels.oracle import oracle_merit, oracle_penalty, updated_oracle
 from jaxcop.kernels.orthogonal import orthogonal_array, orthogonal_crossover, orthogonal_sample
+from jaxcop.kernels.stochastic_ranking import stochastic_ranks
 
 __all__ = [
     "Scores",
@@ -20,6 +21,7 @@ __all__ = [
     "orthogonal_array",
     "orthogonal_crossover",
     "orthogonal_sample",
+    "stochastic_ranks",
     "update_archive",
     "updated_oracle",
 ]

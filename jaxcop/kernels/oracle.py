@@ -1,5 +1,7 @@
 """The oracle penalty of Schlüter and Gerdts, as MOCoDE uses it."""
 
+import math
+
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
@@ -39,3 +41,9 @@ def updated_oracle(
     """Return the least feasible objective if that is below the oracle, else the oracle (Eq. 10)."""
     best = argbest(residual, fun)
     return jnp.where((residual[best] == 0) & (fun[best] < oracle), fun[best], oracle)
+
+
+def check_norm(norm: float) -> None:
+    """Raise unless `norm` names a residual."""
+    if norm not in (1, 2, math.inf):
+        raise ValueError(f"norm must be 1, 2 or math.inf, not {norm!r}.")

@@ -18,6 +18,7 @@ from jaxcop.kernels.bounds import REPAIRS
 from jaxcop.kernels.constraint_dominance import Scores
 from jaxcop.kernels.orthogonal import next_prime
 from jaxcop.kernels.rows import take_rows, where_rows
+from jaxcop.kernels.staging import stored
 
 
 class DEMOCState(NamedTuple):
@@ -39,6 +40,7 @@ class DEMOC(Solver):
         scale_factor: F, as a number, a `(low, high)` range drawn per trial, or a schedule.
         crossover_rate: CR, in the same forms.
         scale_per_variable: Whether to draw F for each variable rather than for each trial.
+        batches: The parts in which a generation is updated. The paper's is `pop_size`.
         elitist_after: λ, the share of the budget after which base vectors come from the archive.
         epsilon: The archive's ε for the objective and for the violation.
         archive_size: The most members that the archive holds.
@@ -51,6 +53,7 @@ class DEMOC(Solver):
     scale_factor: Setting = (0.00001, 0.99999)
     crossover_rate: Setting = 0.99
     scale_per_variable: bool = static(default=False)
+    batches: int = static(default=2)
     elitist_after: ArrayLike = 0.9
     epsilon: tuple[ArrayLike, ArrayLike] = (0.0, 1e-10)
     archive_size: int = static(default=32)
@@ -60,6 +63,8 @@ class DEMOC(Solver):
 
     def __post_init__(self) -> None:
         self._check_size("pop_size", 4, "for DE/rand/1")
+        self._check_size("batches", 1)
+        check_range("batches", self.batches, 1, self.pop_size)
         self._check_size("archive_size", 1)
         self._check_size("crossover_levels", 2)
         if self.start_levels is not None:
@@ -89,64 +94,100 @@ class DEMOC(Solver):
     def ask(
         self, key: Key[Array, ""], task: Task, state: DEMOCState
     ) -> tuple[Proposal, DEMOCState]:
-        keys = iter(random.split(key, 8))
-        x, size = state.population.x, self.pop_size
-        base, a, b = kernels.distinct_donors(next(keys), size, 3)
+        keys = iter(random.split(key, 7))
+        x, size = state.population.x, self._batch_size
+        base, a, b = (row[:size] for row in kernels.distinct_donors(next(keys), len(x), 3))
         # Hybrid selection: late in the run, base vectors come from the archive.
-        elite = size + random.integers(next(keys), (size,), state.archived)
-        base = jnp.where(task.progress < self.elitist_after, base, elite)
-        scale = task.draw(
-            next(keys), self.scale_factor, x.size if self.scale_per_variable else size
-        )
+        elite = take_rows(state.archive.x, random.integers(next(keys), (size,), state.archived))
+        base = jnp.where(task.progress < self.elitist_after, take_rows(x, base), elite)
+        draws = size * task.dim if self.scale_per_variable else size
+        scale = task.draw(next(keys), self.scale_factor, draws)
         scale = scale.reshape(min(len(scale), size), -1)
-        mutants = take_rows(jnp.vstack([x, state.archive.x]), base)
-        mutants += scale * (take_rows(x, a) - take_rows(x, b))
+        mutants = base + scale * (take_rows(x, a) - take_rows(x, b))
         rate = task.draw(next(keys), self.crossover_rate, size)
-        trials = kernels.binomial(next(keys), x, mutants, rate)
-        trials = kernels.repair(self.repair, next(keys), trials, x, task.lower, task.upper)
+        trials = kernels.binomial(next(keys), x[:size], mutants, rate)
+        trials = kernels.repair(self.repair, next(keys), trials, x[:size], task.lower, task.upper)
 
-        # The donors of an imaginary member -1 are two distinct members.
-        parents = (x[index[0] - 1] for index in kernels.distinct_donors(next(keys), size + 1, 2))
-        children = kernels.orthogonal_crossover(next(keys), *parents, self.crossover_levels)
-        return Proposal(jnp.concatenate([trials, children])), state
+        # The orthogonal crossover is evaluated only with the last batch of a generation.
+        children = self._cross(next(keys), x)
+        is_last = (task.generation + 1) % self.batches == 0
+        proposed = jnp.concatenate(stored([trials, children]))
+        return Proposal(proposed, jnp.where(is_last, len(proposed), size)), state
 
     def tell(
         self, key: Key[Array, ""], task: Task, state: DEMOCState, batch: Population
     ) -> DEMOCState:
-        batch, size = _with_excess(task, batch), self.pop_size
+        batch, size = _with_excess(task, batch), self._batch_size
         trials, children = batch.take(slice(size)), batch.take(slice(size, None))
-        population = state.population.replaced(_replaces(state.population, trials), trials)
+        parents, waiting = (
+            state.population.take(part) for part in (slice(size), slice(size, None))
+        )
+        # The population is a queue: those who had their turn go to the back.
+        parents = parents.replaced(_replaces(state.population, trials), trials)
+        population = Population.join(*stored((waiting, parents)))
 
         best_child = children.take(kernels.argbest(children.violation, children.fun)[None])
-        unlucky = jnp.arange(size, dtype=jnp.int32) == random.integers(key, (), size)
+        unlucky = jnp.arange(self.pop_size) == random.integers(key, (), self.pop_size)
         population = population.replaced(unlucky & ~best_child.failed, best_child)
         return DEMOCState(population, *self._archived(state.archive, state.archived, batch))
+
+    def _cross(self, key: Key[Array, ""], x: Float[Array, "pop dim"]) -> Float[Array, "rows dim"]:
+        first_key, second_key, key = random.split(key, 3)
+        first = random.integers(first_key, (), len(x))
+        second = random.integers(second_key, (), len(x) - 1)
+        parents = take_rows(x, first), take_rows(x, second + (second >= first))
+        return kernels.orthogonal_crossover(key, *parents, self.crossover_levels)
 
     def _archived(
         self, archive: Population, archived: Int32[Array, ""], batch: Population
     ) -> tuple[Population, Int32[Array, ""]]:
-        vacant = jnp.arange(archive.size) >= archived
-        pool = _failing(archive, vacant).join(batch)
-        rows, archived = kernels.update_archive(archive.size, _scores(pool), self.epsilon)
-        return pool.take(rows), archived
+        holder = archive.take(slice(1))
+        rival = batch.take(kernels.argbest(batch.violation, batch.fun)[None])
+
+        def among_infeasible() -> tuple[Population, Int32[Array, ""]]:
+            pool = _failing(archive, jnp.arange(archive.size) >= archived).join(batch)
+            rows, count = kernels.update_archive(archive.size, _scores(pool), self.epsilon)
+            return pool.take(rows), count
+
+        def best_feasible() -> tuple[Population, Int32[Array, ""]]:
+            # A feasible point dominates all but better feasible ones, so one member is left.
+            stays = kernels.constrained_dominates(_scores(holder), _scores(rival), self.epsilon)
+            return archive.replaced(~stays & (jnp.arange(archive.size) == 0), rival), jnp.int32(1)
+
+        any_feasible = (holder.violation[0] == 0) | (rival.violation[0] == 0)
+        return lax.cond(any_feasible, best_feasible, among_infeasible)
+
+    @property
+    def _batch_size(self) -> int:
+        return -(-self.pop_size // self.batches)
 
     @property
     def _fewest_levels(self) -> int:
         return math.isqrt(self.pop_size - 1) + 1
 
 
-def _replaces(parents: Population, trials: Population) -> Bool[Array, " pop"]:
-    """Which trials take their parent's place: lines 9 to 23 of Algorithm 4."""
-    wins = kernels.constrained_dominates(_scores(trials), _scores(parents))
-    undecided = ~wins & ~kernels.constrained_dominates(_scores(parents), _scores(trials))
-    pool = _scores(parents.join(trials))
-    leading = kernels.constrained_nondominated(pool, jnp.tile(undecided & ~trials.failed, 2))
-    return wins | (leading[parents.size :] & ~leading[: parents.size])
+def _replaces(population: Population, trials: Population) -> Bool[Array, " trials"]:
+    """Which trials replace their parents, the leading rows: lines 9 to 23 of Algorithm 4."""
+    parents = population.take(slice(trials.size))
+
+    def by_dominance() -> Bool[Array, " trials"]:
+        wins = kernels.constrained_dominates(_scores(trials), _scores(parents))
+        undecided = ~wins & ~kernels.constrained_dominates(_scores(parents), _scores(trials))
+        asked = jnp.pad(jnp.tile(undecided, 2), (0, population.size - trials.size))
+        leads = kernels.constrained_nondominated(_scores(trials.join(population)), asked)
+        return wins | (leads[: trials.size] & ~leads[trials.size : 2 * trials.size])
+
+    def by_feasibility_rules() -> Bool[Array, " trials"]:
+        return kernels.precedes((trials.violation, trials.fun), (parents.violation, parents.fun))
+
+    # The two agree unless a trial and its parent are both infeasible.
+    both_infeasible = jnp.any((trials.violation > 0) & (parents.violation > 0))
+    return lax.cond(both_infeasible, by_dominance, by_feasibility_rules)
 
 
 def _with_excess(task: Task, batch: Population) -> Population:
     excess = where_rows(batch.failed, jnp.inf, kernels.excess(batch.ineq, batch.eq, task.eq_tol))
-    return Population(batch.x, batch.fun, batch.violation, excess)
+    return Population(batch.x, *stored((batch.fun, batch.violation, excess)))
 
 
 def _failing(points: Population, mask: Bool[Array, " pop"]) -> Population:

@@ -1,11 +1,11 @@
 """MOCoDE: composite differential evolution with a modified oracle penalty."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float, Key
+from jaxtyping import Array, Float, Int32, Key
 
 from jaxcop import kernels
 from jaxcop.core.frozen import static
@@ -14,7 +14,10 @@ from jaxcop.core.settings import check_choice, check_range
 from jaxcop.core.solver import Proposal, Solver, Task
 from jaxcop.kernels import random
 from jaxcop.kernels.bounds import REPAIRS
+from jaxcop.kernels.oracle import check_norm
 from jaxcop.kernels.rows import take_rows
+from jaxcop.kernels.selection import Merit
+from jaxcop.kernels.staging import stored
 
 
 class MOCoDEState(NamedTuple):
@@ -24,7 +27,18 @@ class MOCoDEState(NamedTuple):
 
 
 class MOCoDE(Solver):
-    """Three strategies make a trial each for every member, and the oracle penalty picks one."""
+    """Three strategies make a trial each for every member, and the oracle penalty picks one.
+
+    The defaults are the paper's settings.
+
+    Attributes:
+        pop_size: NP. A generation costs three times as many evaluations.
+        parameter_pool: The pairs (F, CR), of which each trial draws one.
+        oracle: Ω, a guess of the optimum. One above every objective puts feasibility first.
+        norm: The norm that makes a residual of the violations: 1, 2 or `math.inf`.
+        update_oracle: Whether to lower Ω to the best feasible objective after each generation.
+        repair: `reflect`, `midpoint`, `redraw` or `clip`, for trials that leave the box.
+    """
 
     pop_size: int = static(default=30)
     parameter_pool: tuple[tuple[ArrayLike, ArrayLike], ...] = ((1.0, 0.1), (1.0, 0.9), (0.8, 0.2))
@@ -35,7 +49,9 @@ class MOCoDE(Solver):
 
     def __post_init__(self) -> None:
         self._check_size("pop_size", 6, "for DE/rand/2")
+        self._set(parameter_pool=_checked_pool(self.parameter_pool))
         check_range("oracle", self.oracle)
+        check_norm(self.norm)
         check_choice("repair", self.repair, REPAIRS)
 
     def default_budget(self, dim: int) -> int:
@@ -60,7 +76,7 @@ class MOCoDE(Solver):
         scale, _ = self._draw_parameters(next(keys), task)
         current_to_rand = _current_to_rand(next(keys), x, scale)
 
-        trials = jnp.stack([rand_1, rand_2, current_to_rand])
+        trials = jnp.stack(stored([rand_1, rand_2, current_to_rand]))
         trials = kernels.repair(self.repair, next(keys), trials, x, task.lower, task.upper)
         return Proposal(trials.reshape(-1, task.dim)), state
 
@@ -68,15 +84,12 @@ class MOCoDE(Solver):
         self, key: Key[Array, ""], task: Task, state: MOCoDEState, batch: Population
     ) -> MOCoDEState:
         population, oracle = state
-        batch = self._with_residual(task, batch)
-        for start in range(0, batch.size, self.pop_size):
-            trials = batch.take(slice(start, start + self.pop_size))
-            holder_wins = kernels.precedes(
-                kernels.oracle_merit(population.fun, population.violation, oracle),
-                kernels.oracle_merit(trials.fun, trials.violation, oracle),
-            )
-            population = population.replaced(~holder_wins, trials)
-        return self._state(population, oracle)
+        trials = self._with_residual(task, batch)
+        pool = trials.join(population)
+        merit = kernels.oracle_merit(pool.fun, pool.violation, oracle)
+        winner = stored(_winners(merit, self.pop_size))
+        chosen = trials.take(jnp.minimum(winner, trials.size - 1))
+        return self._state(population.replaced(winner < trials.size, chosen), oracle)
 
     def _draw_parameters(self, key: Key[Array, ""], task: Task) -> tuple[Array, Array]:
         """Draw a pair (F, CR) from the pool for each member, as two columns."""
@@ -100,3 +113,26 @@ def _current_to_rand(
     pull_key, *donor_keys = random.split(key, 4)
     a, b, c = (take_rows(x, kernels.distinct_donors(key, len(x), 1)[0]) for key in donor_keys)
     return x + random.uniform(pull_key, (len(x), 1), x.dtype) * (a - x) + scale * (b - c)
+
+
+def _winners(merit: Merit, size: int) -> Int32[Array, " size"]:
+    """Return the best of the rows i, i + size, i + 2 size... for each i. Ties go to the first."""
+    rows = jnp.arange(len(merit[0]), dtype=jnp.int32)
+    best, *rivals = zip(*(column.reshape(-1, size) for column in (*merit, rows)), strict=True)
+    for rival in rivals:
+        wins = kernels.precedes(rival[:-1], best[:-1])
+        best = tuple(jnp.where(wins, new, old) for new, old in zip(rival, best, strict=True))
+    return best[-1]
+
+
+def _checked_pool(pool: Any) -> tuple[tuple[ArrayLike, ArrayLike], ...]:
+    try:
+        pairs = tuple((scale, rate) for scale, rate in pool)
+    except (TypeError, ValueError):
+        pairs = ()
+    if not pairs:
+        raise ValueError(f"parameter_pool must be a list of (F, CR) pairs, not {pool!r}.")
+    for scale, rate in pairs:
+        check_range("F in parameter_pool", scale, 0, 2)
+        check_range("CR in parameter_pool", rate, 0, 1)
+    return pairs
