@@ -18,7 +18,6 @@ import pyarrow as pa
 from jaxcop import runtime
 from jaxcop.core.cpu import usable_cores
 from jaxcop.errors import require
-from jaxcop.study import identity
 from jaxcop.study.plan import Pair, Subject, explain
 from jaxcop.study.rows import run_chunk
 from jaxcop.study.schedule import Work
@@ -113,8 +112,7 @@ def _private_home() -> tempfile.TemporaryDirectory:
 def _pack(cloudpickle: Any, subject: Subject) -> bytes:
     """Pickle a problem with the code and data of the user's files, which workers may not have."""
     names = {name for name in list(sys.modules) if name.startswith("jaxcop_user_")}
-    if subject.file is not None:
-        names |= identity.neighbours(subject.file).keys() & sys.modules.keys()
+    names |= sys.modules.keys() & subject.modules
     with contextlib.ExitStack() as stack:
         for name in names - set(cloudpickle.list_registry_pickle_by_value()):
             cloudpickle.register_pickle_by_value(sys.modules[name])

@@ -29,6 +29,8 @@ class Subject(NamedTuple):
     n_objectives: int
     reference: Float[np.ndarray, "points objectives"] | None
     file: Path | None
+    modules: tuple[str, ...]
+    """The modules beside `file` that it imports."""
 
 
 class Terms(NamedTuple):
@@ -150,16 +152,25 @@ def _subject(entry: ProblemEntry, dtype: np.dtype) -> Subject:
     n_objectives = found.values.fun.size
     has_front = problem.front is not None and n_objectives > 1
     reference = np.asarray(problem.pareto_front(REFERENCE_POINTS), float) if has_front else None
+    beside = identity.neighbours(file) if file else {}
     if isinstance(entry.source, str) and file is None:
         label, content = entry.name, [entry.source, entry.size]
     else:
         label = entries.one_line(problem.name or "") or entries.one_line(entry.name)
-        files = [file, *identity.neighbours(file).values()] if file else []
+        files = [file, *beside.values()] if file else []
         content = [identity.problem_digest(problem, dtype), problem.best_known, reference]
         content += [each.read_bytes() for each in files]
     label, digest = entry.label or label, identity.digest(content, entry.max_evals)
     return Subject(
-        label, problem, digest, entry.max_evals, found.dim, n_objectives, reference, file
+        label,
+        problem,
+        digest,
+        entry.max_evals,
+        found.dim,
+        n_objectives,
+        reference,
+        file,
+        (*beside,),
     )
 
 

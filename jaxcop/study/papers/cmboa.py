@@ -22,7 +22,7 @@ _POP_SIZE = 100
 
 
 def parts() -> dict[str, Part]:
-    """Return the comparison with NSGA-II, with the original migration and with fixed disturbances."""
+    """Return the comparisons with NSGA-II, the original migration and fixed disturbances."""
     # 100 generations each. CMBOA's have up to 20 infeasible offspring beside the 100 others.
     rivals = ["cmboa", {"name": "nsga2", "label": "nsga2", "max_evals": 10_000}]
     original = {"name": "cmboa", "label": "original", "migration": "original"}
