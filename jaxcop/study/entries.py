@@ -11,11 +11,13 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from jaxcop import problems, solvers
+from jaxcop.core.frozen import Frozen
 from jaxcop.core.problem import Problem
-from jaxcop.core.settings import whole_number
+from jaxcop.core.settings import check_choice, whole_number
 from jaxcop.core.solver import Solver
 from jaxcop.errors import unknown_name
 from jaxcop.problems import loading
+from jaxcop.solvers.handlers import HANDLERS
 from jaxcop.study import identity
 
 _MAX_COUNT = 2**53  # Up to here every whole number survives being written as a float.
@@ -201,6 +203,10 @@ def _grid(table: Any) -> dict[str, Sequence[Any]]:
 
 def _setting(value: Any) -> Any:
     """Return a setting as solvers spell it: names in lower case, and numbers out of quotes."""
+    if isinstance(value, Mapping) and "name" in (table := normal_keys(value)):
+        settings = {key: _setting(each) for key, each in table.items()}
+        check_choice("constraint handler", settings["name"], HANDLERS)
+        return HANDLERS[settings.pop("name")](**settings)
     if not isinstance(value, str):
         return value
     try:
@@ -210,17 +216,19 @@ def _setting(value: Any) -> Any:
         return {"true": True, "false": False}.get(word, word)
 
 
-def _changed_settings(solver: Solver) -> dict[str, Any]:
+def _changed_settings(part: Frozen) -> dict[str, Any]:
     return {
         field.name: value
-        for field in dataclasses.fields(solver)
-        if (value := getattr(solver, field.name)) is not field.default
+        for field in dataclasses.fields(part)
+        if (value := getattr(part, field.name)) is not field.default
         and identity.digest(value) != identity.digest(field.default)
     }
 
 
 def _plain(value: Any) -> Any:
     """Return a setting as a JSON value. A schedule or a handler becomes its name."""
+    if isinstance(value, Frozen):
+        return _titled(type(value).__name__, _changed_settings(value))
     if hasattr(value, "__array__"):
         value = np.asarray(value).tolist()
     if isinstance(value, list | tuple):

@@ -34,6 +34,9 @@ def digest(*values: Any) -> str:
 
 def problem_digest(problem: Problem, dtype: np.dtype) -> str:
     """Return a digest of what a user's problem computes, with all the data that it reads."""
+    functions = (problem.objective, problem.ineq, problem.eq, problem.joint, problem.args)
+    if problem.black_box is not None:
+        return digest(functions, problem.space, problem.eq_tol)
     problem = problem.anonymous()
 
     def evaluate(problem: Problem, genes: jax.Array) -> Any:
@@ -44,7 +47,7 @@ def problem_digest(problem: Problem, dtype: np.dtype) -> str:
     program = jax.make_jaxpr(evaluate)(problem, genes)
     text = _ADDRESS.sub("", str(program))
     # A trace does not show what happens in a call back to Python.
-    hidden = problem if "callback" in text else None
+    hidden = functions if "callback" in text else None
     return digest(text, list(_constants(program)), problem.space, jax.tree.leaves(problem), hidden)
 
 

@@ -148,29 +148,28 @@ class _UnknownVariable(ValueError):
 def _subject(entry: ProblemEntry, dtype: np.dtype) -> Subject:
     file = _file_of(entry)
     problem = _load(entry, file)
-    found = loop.inspect(problem.anonymous(), dtype)
-    n_objectives = found.values.fun.size
-    has_front = problem.front is not None and n_objectives > 1
-    reference = np.asarray(problem.pareto_front(REFERENCE_POINTS), float) if has_front else None
     beside = identity.neighbours(file) if file else {}
+    reference = None
+    if problem.front is not None:
+        reference = np.asarray(problem.pareto_front(REFERENCE_POINTS), float)
+    content: list[Any]
     if isinstance(entry.source, str) and file is None:
         label, content = entry.name, [entry.source, entry.size]
     else:
         label = entries.one_line(problem.name or "") or entries.one_line(entry.name)
-        files = [file, *beside.values()] if file else []
         content = [identity.problem_digest(problem, dtype), problem.best_known, reference]
-        content += [each.read_bytes() for each in files]
-    label, digest = entry.label or label, identity.digest(content, entry.max_evals)
+        content += [path.read_bytes() for path in ([file, *beside.values()] if file else [])]
+    found = loop.inspect(problem.anonymous(), dtype)
     return Subject(
-        label,
-        problem,
-        digest,
-        entry.max_evals,
-        found.dim,
-        n_objectives,
-        reference,
-        file,
-        (*beside,),
+        label=entry.label or label,
+        problem=problem,
+        digest=identity.digest(content, entry.max_evals),
+        max_evals=entry.max_evals,
+        dim=found.dim,
+        n_objectives=found.values.fun.size,
+        reference=reference,
+        file=file,
+        modules=tuple(beside),
     )
 
 

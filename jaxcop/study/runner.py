@@ -85,7 +85,10 @@ def sweep(
         kept = total - sum(len(gap) for gaps in missing.values() for gap in gaps)
         ran = 0
         if kept < total:
-            place = threads() if ray is None else cluster.tasks(ray, workers, gpus, _tell)
+            black_boxes = any(pair.subject.problem.black_box for pair in missing if missing[pair])
+            place = (
+                threads(black_boxes) if ray is None else cluster.tasks(ray, workers, gpus, _tell)
+            )
             with place as crew, _progress_bar(total, kept, progress) as bar:
                 fixed_size = chunk_runs or (None if crew.cores else MAX_RUNS)
                 schedule = Schedule(missing, crew.cores, fixed_size)

@@ -28,9 +28,9 @@ class Workers(NamedTuple):
 
 
 @contextlib.contextmanager
-def threads() -> Iterator[Workers]:
-    """Run chunks in this process."""
-    cores = usable_cores() if jax.default_backend() == "cpu" else 0
+def threads(black_boxes: bool) -> Iterator[Workers]:
+    """Run chunks in this process. Black boxes may not be safe in threads, so they take turns."""
+    cores = 1 if black_boxes else usable_cores() if jax.default_backend() == "cpu" else 0
     slots = max(1, min(cores, _MAX_THREADS))
     pool = ThreadPoolExecutor(slots, thread_name_prefix="jaxcop-chunk")
     try:

@@ -157,3 +157,10 @@ def test_a_problems_digest_follows_its_formula_and_data(as_array):
     changed = [digest(power=4), digest(entry=2.0), digest(upper=2.0), digest(scale=2.0)]
     assert digest() == digest()
     assert len({digest(), *changed}) == 5
+
+
+def test_a_constraint_handler_takes_settings():
+    grid = {"constraints": ["Epsilon", {"name": "epsilon", "power": 3}]}
+    plain, tuned = Study(problems="g06", solvers={"name": "de", "grid": grid}).solver_entries()
+    assert tuned.label == "de(constraints=EpsilonLevel(power=3))"
+    assert (plain.solver.constraints.power, tuned.solver.constraints.power) == (5, 3)

@@ -5,6 +5,8 @@ import json
 import os
 import shutil
 import sys
+import threading
+import time
 
 import jax
 import numpy as np
@@ -238,3 +240,19 @@ def test_chunks_cover_the_gaps_once_and_stay_small(seed):
         schedule.finished(work, seconds=10 ** rng.uniform(-4, 1))
     for seeds in handed.values():
         assert seeds == [seed for gap in gaps for seed in gap]
+
+
+def test_a_black_box_is_called_by_one_thread_and_its_code_is_watched(tmp_path):
+    def black_box(centre):
+        def objective(x):
+            assert busy.acquire(blocking=False)
+            time.sleep(0.001)
+            busy.release()
+            return float(np.sum((x - centre) ** 2))
+
+        return jaxcop.Problem.from_numpy(objective, jaxcop.Real([-1, -1], 1), name="simulation")
+
+    busy = threading.Lock()
+    for centre, expected in ((0.5, (8, 0, {})), (0.5, (0, 8, {})), (0.25, (8, 0, {}))):
+        stated = small(problems=[black_box(centre)], seeds=4, max_evals=40, history=0)
+        assert study.sweep(stated, tmp_path, chunk_runs=1) == expected

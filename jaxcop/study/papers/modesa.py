@@ -40,7 +40,7 @@ def _judge_main(folder: Path) -> list[Table]:
     tables = [Table(title, note, pd.DataFrame(rows), dict.fromkeys(_RIVALS, ".4g"))]
 
     igd = runs[runs["solver"] == "modesa"].groupby("problem")["igd"]
-    levels = [
+    levels: list[tuple] = [
         (problem, "median", igd.median()[problem], None, limit)
         for problem, limit in _MEDIAN_IGD.items()
         if problem in igd.groups

@@ -16,19 +16,21 @@ _PREAMBLE = r"""\documentclass{article}
 \usepackage{booktabs,longtable}
 \setlength{\LTcapwidth}{22cm}
 \setlength{\tabcolsep}{4pt}
+\setlength{\parindent}{0pt}
 \begin{document}"""
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2025; background: #fff;
-       max-width: 78rem; margin: 2rem auto; padding: 0 1rem }
+       max-width: 96rem; margin: 2rem auto; padding: 0 1rem }
 h1, h2 { line-height: 1.2; overflow-wrap: anywhere }
 h2 { margin: 2.5rem 0 .5rem; font-size: 1.25rem }
 p { max-width: 52rem; margin: .4rem 0; color: #4a525c }
 .table { overflow: auto; max-height: 85vh; margin-top: 1rem }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .65rem; text-align: left; white-space: nowrap }
+th, td { padding: .2rem .65rem; text-align: left; vertical-align: top }
 th { position: sticky; top: 0; background: #eef1f4 }
 .number { text-align: right }
+td.number, td:first-child { white-space: nowrap }
 .group { border-top: 1px solid #dde1e6 }
 tbody tr:hover { background: #f6f8fa }
 img { width: 35rem; max-width: 100%; vertical-align: top; margin: .8rem 1rem 0 0 }

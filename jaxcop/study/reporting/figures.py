@@ -23,7 +23,7 @@ _LABEL_CHARACTERS = 70
 
 
 class Canvas:
-    """One plot with a legend below it, in a fixed layout, which draws three times as fast.
+    """One plot with a legend below it, in a fixed layout, which draws quickly.
 
     Args:
         title: The problem.
@@ -48,7 +48,12 @@ class Canvas:
 
     def points(self, label: str, points: Float[np.ndarray, "points axes"]) -> None:
         """Draw a solver's points, or under any other label a reference front."""
-        look: dict[str, Any] = {"marker": ".", "color": "0.2", "markersize": 1.5, "zorder": 1}
+        look: dict[str, Any] = {
+            "marker": ".",
+            "color": "0.3",
+            "markersize": 2.5,
+            "markeredgewidth": 0,
+        }
         if (style := self.styles.get(label)) is not None:
             look = {"marker": _MARKERS[style], "color": _COLOURS[style], "markersize": 4.5}
             look |= {"fillstyle": "none", "markeredgewidth": 0.8}
@@ -138,6 +143,8 @@ def fronts(canvas: Canvas, found: Mapping[str, np.ndarray], reference: np.ndarra
         canvas.points("reference front ", reference)  # No solver's label ends in a space.
     if len(names) == 3:
         canvas.axes.view_init(elev=25, azim=40)
+        canvas.axes.locator_params(nbins=3)
+        canvas.axes.set_box_aspect(None, zoom=1.08)
     return canvas.finish(**{f"{axis}label": name for axis, name in zip("xyz", names, strict=False)})
 
 
