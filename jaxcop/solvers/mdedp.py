@@ -99,7 +99,10 @@ class MDEDP(Solver):
         initial = task.value(self.initial_tolerance)
         shrinkage = jnp.log(initial / jnp.maximum(task.eq_tol, jnp.finfo(task.dtype).eps))
         by_generation = task.generation.astype(task.dtype) * jnp.log(self.tolerance_decay)
-        by_deadline = shrinkage * task.progress / self.tolerance_deadline
+        progress = (task.evals - self.pop_size).astype(task.dtype) / task.max_evals.astype(
+            task.dtype
+        )
+        by_deadline = shrinkage * progress / self.tolerance_deadline
         relaxed = initial * jnp.exp(-jnp.maximum(by_generation, by_deadline))
         return jnp.where(relaxed > task.eq_tol, relaxed, task.eq_tol)
 
