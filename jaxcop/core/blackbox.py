@@ -23,9 +23,12 @@ class BlackBox(NamedTuple):
     sizes: tuple[int, ...] | None
 
 
-def call(problem: "Problem", points: PyTree[np.ndarray]) -> Tables:
-    """Evaluate points, a row each, with one call of each function per point or per batch."""
+def call(
+    problem: "Problem", points: PyTree[np.ndarray], sizes: tuple[int, ...] | None = None
+) -> Tables:
+    """Evaluate points, a row each. `sizes` are those of earlier batches, if there were any."""
     box = _box(problem)
+    sizes = sizes or box.sizes
     functions = (problem.objective, problem.ineq, problem.eq)
     outputs_at = functools.partial(_outputs, functions, problem.joint, problem.args)
     leaves, structure = jax.tree.flatten(points)
@@ -40,13 +43,11 @@ def call(problem: "Problem", points: PyTree[np.ndarray]) -> Tables:
         found = (
             list(box.executor.map(rows_at, each)) if box.executor else [rows_at(x) for x in each]
         )
-        for sizes in {tuple(map(len, row)) for row in found}:
-            values.check_sizes(sizes, tuple(map(len, found[0])))
-        fun, ineq, eq = map(np.array, zip(*found, strict=True))
+        fun, ineq, eq = values.stack(found, sizes)
     if fun.shape[1] == 0:
         raise ValueError("objective returned no value. Return a scalar, or a list of them.")
-    if box.sizes is not None:
-        values.check_sizes(values.sizes_of((fun, ineq, eq)), box.sizes)
+    if sizes is not None:
+        values.check_sizes(values.sizes_of((fun, ineq, eq)), sizes)
     return fun, ineq, eq
 
 
@@ -111,6 +112,8 @@ def _outputs(functions: tuple[Any, ...], joint: bool, args: tuple[Any, ...], x: 
         outputs.append(function(own, *args))
         if outputs[-1] is None:
             raise TypeError(f"{label} returned None. Is its `return` missing?")
+    if joint and isinstance(outputs[0], float) and np.isnan(outputs[0]):
+        return outputs  # A failed simulation, with nothing to say of its constraints.
     if joint:
         values.check_triple(outputs[0])
     return outputs[0] if joint else outputs

@@ -57,14 +57,14 @@ def _solve_one(problem: Problem, job: Job, seed: Any, known: Probe | None, watch
         asked = stepping.ask_first(job, seed, None if known is None else known.genes)
         tables = _first_tables(problem, asked, known)
         sizes = values.sizes_of(tables)
+        if known is not None and sizes[0] != job.n_objectives:
+            values.check_sizes(sizes, (job.n_objectives, *sizes[1:]))
         check_solver_fits(job.solver, sizes[0])
         run = stepping.tell(job, seed, asked, tables)
 
     def advance(run: Run) -> Run:
         asked = stepping.ask(job, run)
-        tables = blackbox.call(problem, asked.points)
-        values.check_sizes(values.sizes_of(tables), sizes)
-        return stepping.tell(job, seed, asked, tables)
+        return stepping.tell(job, seed, asked, blackbox.call(problem, asked.points, sizes))
 
     def save(run: Run) -> None:
         saving.write(watch.checkpoint or "", identity, sizes, run)
@@ -78,9 +78,7 @@ def _first_tables(problem: Problem, asked: stepping.Asked, known: Probe | None) 
     if asked.rows == 1:
         return known.tables
     rest = blackbox.call(problem, _rows(asked.points, slice(1, None)))
-    values.check_sizes(values.sizes_of(rest), values.sizes_of(known.tables))
-    fun, ineq, eq = map(np.vstack, zip(known.tables, rest, strict=True))
-    return fun, ineq, eq
+    return values.stack([*zip(*known.tables, strict=True), *zip(*rest, strict=True)], None)
 
 
 def _rows(points: Any, rows: slice) -> Any:

@@ -240,6 +240,7 @@ def _call(label: str, function: UserFunction, x: PyTree[Array], args: tuple[Any,
         raise TypeError(
             f"JAX cannot trace {label}: {str(error).splitlines()[0]}\nWrite it with jax.numpy, "
             "and jnp.where in place of `if`, or state the problem with Problem.from_numpy."
+            + (" Numbers in args are traced too: close over those that are sizes." if args else "")
         ) from error
     if output is None:
         raise TypeError(f"{label} returned None. Is its `return` missing?")

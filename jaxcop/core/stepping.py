@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
-from jaxcop.core import driver, encoding, values
+from jaxcop.core import driver, encoding, fusion, programs, values
 from jaxcop.core.driver import Run, Seed
 from jaxcop.core.job import Job
 from jaxcop.core.result import Result
@@ -34,7 +34,7 @@ def ask_first(job: Job, seed: Seed, row_zero: Float[Array, " dim"] | None = None
 
 def ask(job: Job, run: Run) -> Asked:
     """Return the next batch of a run that is not over."""
-    proposal, run, points = _propose(job, run)
+    proposal, run, points = compiled(_propose, job, run)(job, run)
     return _asked(points, int(proposal.count), proposal, run)
 
 
@@ -43,7 +43,8 @@ def tell(job: Job, seed: Seed, asked: Asked, tables: Tables) -> Run:
     batch = values.padded(tables, len(asked.proposal.x), job.dtype)
     if asked.run is None:
         return _begin(job, seed, asked.proposal.x, batch)
-    return _absorb(job, asked.run, asked.proposal, batch)
+    arguments = (job, asked.run, asked.proposal, batch)
+    return compiled(_absorb, *arguments)(*arguments)
 
 
 def finish(job: Job, run: Run) -> Result:
@@ -69,6 +70,19 @@ def check_needs_no_jacobian(job: Job) -> None:
             "not give. Turn off its gradient steps, use another solver such as DE, or write the "
             "functions with jax.numpy."
         )
+
+
+def compiled(function: Any, job: Job, *others: Any) -> jax.stages.Compiled:
+    """Return the program of a jitted function, as one kernel where the device is a CPU."""
+    device, arguments = next(iter(job.max_evals.devices())), (job, *others)
+
+    def build() -> jax.stages.Compiled:
+        traced = function.trace(*arguments)
+        if device.platform != "cpu":
+            return traced.lower().compile()
+        return fusion.compile_for_cpu(function, arguments, traced.jaxpr.jaxpr)
+
+    return programs.cached((function, device), arguments, build)
 
 
 def _asked(points: PyTree[Array], rows: int, proposal: Proposal, run: Run | None) -> Asked:

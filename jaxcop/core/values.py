@@ -1,5 +1,6 @@
 """What a problem's functions return, and how to read it from arrays made on the host."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -68,13 +69,27 @@ def as_table(label: str, output: Any, rows: int) -> Table:
     return np.hstack([np.zeros((rows, 0)), *(part.reshape(rows, -1) for part in parts)])
 
 
+def stack(points: list[Any], sizes: tuple[int, ...] | None) -> Tables:
+    """Join the `(fun, ineq, eq)` of single points. After a NaN objective, sizes do not matter."""
+    failed = [len(fun) > 0 and math.isnan(fun[0]) for fun, _, _ in points]
+    sizes = sizes or tuple(map(len, points[int(np.argmin(failed))]))
+    for index, point in enumerate(points):
+        if (found := tuple(map(len, point))) != sizes:
+            if not failed[index]:
+                check_sizes(found, sizes)
+            points[index] = [np.full(size, np.nan) for size in sizes]
+    fun, ineq, eq = map(np.array, zip(*points, strict=True))
+    return fun, ineq, eq
+
+
 def check_sizes(found: tuple[int, ...], expected: tuple[int, ...]) -> None:
     """Raise unless each kind has as many values per point as `expected`."""
     for label, size, wanted in zip(KINDS, found, expected, strict=True):
         if size != wanted:
             raise ValueError(
                 f"{label} has {size} values per point, but {wanted} were expected. The number "
-                "must match what was declared and never change. Mark a failure with NaNs."
+                "must never change, and must match `sizes` if that is given. If the first points "
+                "may all fail, give `sizes`, or return a NaN for every value."
             )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Int32
 
-from jaxcop.core import fusion, loop, memory, programs, saving, stepping
+from jaxcop.core import loop, memory, saving, stepping
 from jaxcop.core.driver import Run, Seed
 from jaxcop.core.job import Job
 from jaxcop.core.problem import Problem
@@ -73,15 +73,12 @@ def solve(problem: Problem, job: Job, seed: Seed, watch: Watch) -> Result:
     every = watch.every or int(np.clip(job.max_evals // (100 * job.first_rows()), 1, 100))
     problem, job = jax.device_put((problem, job))
     blank = _start.eval_shape(problem, job, seed)
-    device = next(iter(job.max_evals.devices()))
-    segment = programs.cached(
-        ("segment", device), (problem, job), lambda: _compile(problem, job, blank, device)
-    )
-    memory.check_run_fits(memory.program_bytes(segment), memory.device_bytes(device))
+    segment = stepping.compiled(_segment, job, problem, blank, np.int32(0))
+    memory.check_run_fits(memory.program_bytes(segment), memory.largest_bytes())
 
     def advance(run: Run) -> Run:
         until = (int(run.generation) // every + 1) * every
-        return segment(problem, job, run, np.int32(min(until, 2**31 - 1)))
+        return segment(job, problem, run, np.int32(min(until, 2**31 - 1)))
 
     def save(run: Run) -> None:
         saving.write(watch.checkpoint or "", identity, sizes, run)
@@ -102,21 +99,13 @@ def solve(problem: Problem, job: Job, seed: Seed, watch: Watch) -> Result:
     return watch.follow(job, run, advance, every, save)
 
 
-def _compile(problem: Problem, job: Job, blank: Run, device: Any) -> jax.stages.Compiled:
-    arguments = (problem, job, blank, np.int32(0))
-    traced = _segment.trace(*arguments)
-    if device.platform != "cpu":
-        return traced.lower().compile()
-    return fusion.compile_for_cpu(_segment, arguments, traced.jaxpr.jaxpr)
-
-
 @jax.jit
 def _start(problem: Problem, job: Job, seed: Seed) -> Run:
     return stepping.strongly_typed(loop.start(problem, job, seed))
 
 
 @jax.jit
-def _segment(problem: Problem, job: Job, run: Run, until: Int32[Array, ""]) -> Run:
+def _segment(job: Job, problem: Problem, run: Run, until: Int32[Array, ""]) -> Run:
     return lax.while_loop(
         lambda run: run.running & (run.generation < until),
         lambda run: loop.step(problem, job, run),

@@ -89,6 +89,16 @@ def test_functions_get_their_own_numpy_points_and_the_very_args():
     assert problem.evaluate(result.x).fun == result.fun
 
 
+@pytest.mark.parametrize("failure", [np.nan, (np.nan, None, None), (np.nan, np.nan, [])])
+def test_a_failed_simulation_need_not_know_its_sizes(failure):
+    def simulate(x):
+        return failure if x[1] < 0.25 else (cost(x), limit(x), None)
+
+    result = solve(Problem.from_numpy(simulate, BOX, joint=True), max_evals=1000)
+    assert result.feasible
+    assert result.fun == pytest.approx(0.5**2 + 0.25**2, abs=0.02)
+
+
 def test_executors_evaluate_the_points(traced):
     threads = set()
 
