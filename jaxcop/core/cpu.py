@@ -37,7 +37,9 @@ def solve(
 ) -> None:
     """Run all `seeds`, handing each finished chunk to `deliver(start, count, chunk)`."""
     arguments = jax.device_put((problem, job), devices[0])
-    program, capacity, needed = programs.cached(devices[0], arguments, lambda: _compile(*arguments))
+    program, capacity, needed = programs.cached(
+        devices[0], arguments, lambda: compile_chunk(*arguments)
+    )
     available = memory.host_bytes()
     memory.check_run_fits(needed, available)
     workers = max(1, int(min(usable_cores(), len(seeds), available / (2 * needed + 1))))
@@ -89,7 +91,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _compile(problem: Problem, job: Job) -> tuple[jax.stages.Compiled, int, int]:
+def compile_chunk(problem: Problem, job: Job) -> tuple[jax.stages.Compiled, int, int]:
     """Return the program that runs a chunk, the most runs that it takes, and its memory."""
     one_run = _solve.trace(problem, job, np.zeros(2, np.uint32))
     capacity = int(np.clip(CHUNK_BYTES // memory.tree_bytes(one_run.out_info), 1, CHUNK_RUNS))

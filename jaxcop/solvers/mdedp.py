@@ -30,7 +30,8 @@ class MDEDP(Solver):
         initial_tolerance: δ(0), the equality tolerance at the start.
         tolerance_decay: The factor by which the tolerance shrinks in each generation.
         tolerance_deadline: The share of the budget by which it reaches `eq_tol` at the latest.
-        repair: `midpoint`, `reflect`, `redraw` or `clip`, for trials that leave the box.
+        repair: `midpoint`, `reflect`, `redraw` or `clip`, for DE trials that leave the box.
+        spx_repair: The same for points of the simplex.
     """
 
     pop_size: int = static(default=200)
@@ -44,7 +45,8 @@ class MDEDP(Solver):
     initial_tolerance: ArrayLike = 3.0
     tolerance_decay: ArrayLike = 1.0168
     tolerance_deadline: ArrayLike = 0.55
-    repair: str = "midpoint"
+    repair: str = "reflect"
+    spx_repair: str = "redraw"
 
     def __post_init__(self) -> None:
         self._check_size("pop_size", 4, "for DE/rand/1")
@@ -60,6 +62,7 @@ class MDEDP(Solver):
         check_range("tolerance_decay", self.tolerance_decay, 1)
         check_range("tolerance_deadline", self.tolerance_deadline, 0, 1)
         check_choice("repair", self.repair, REPAIRS)
+        check_choice("spx_repair", self.spx_repair, REPAIRS)
 
     def default_budget(self, dim: int) -> int:
         return 1200 * self.pop_size
@@ -81,7 +84,7 @@ class MDEDP(Solver):
         parents = state.take(simplex_parents(state.fun, state.violation)).x
         expansion = task.value(self.spx_expansion)
         offspring = kernels.simplex(next(keys), parents, self.spx_offspring, expansion)
-        offspring = kernels.repair(self.repair, next(keys), offspring, parents[0], *box)
+        offspring = kernels.repair(self.spx_repair, next(keys), offspring, parents[0], *box)
         return Proposal(jnp.concatenate([trials, offspring])), state
 
     def tell(
