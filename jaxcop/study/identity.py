@@ -26,7 +26,7 @@ _MAX_DEPTH = 12
 def digest(*values: Any) -> str:
     """Return 16 hexadecimal digits that are the same in every process."""
     summary = hashlib.blake2b(digest_size=8)
-    for part in _parts(values, 0):
+    for part in _parts(values, 0, {}):
         data = part if isinstance(part, bytes) else part.encode(errors="replace")
         summary.update(len(data).to_bytes(8) + data)
     return summary.hexdigest()
@@ -98,7 +98,7 @@ def _constants(program: Any) -> Iterator[Any]:
                     yield from _constants(inner)
 
 
-def _parts(value: Any, depth: int) -> Iterator[str | bytes]:
+def _parts(value: Any, depth: int, seen: dict[int, Any]) -> Iterator[str | bytes]:
     if isinstance(value, str | bytes):
         yield value
     elif isinstance(value, int | float) and not isinstance(value, bool):
@@ -106,20 +106,22 @@ def _parts(value: Any, depth: int) -> Iterator[str | bytes]:
     elif isinstance(value, bool | complex | None):
         yield repr(value)
     elif isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
-        yield from _parts(jax.random.key_data(value), depth)
+        yield from _parts(jax.random.key_data(value), depth, seen)
     elif isinstance(value, type | types.ModuleType):
         yield _ADDRESS.sub("", value.__name__)
     elif hasattr(value, "__array__"):
         array = np.asarray(value)
         if array.ndim == 0 or array.dtype.hasobject:
-            yield from _parts(array.tolist(), depth + 1) if depth < _MAX_DEPTH else ()
+            yield from _parts(array.tolist(), depth + 1, seen) if depth < _MAX_DEPTH else ()
         else:
             yield from (f"{array.dtype}{array.shape}", array.tobytes())
-    elif depth < _MAX_DEPTH:
+    elif depth < _MAX_DEPTH and id(value) not in seen:
+        if not isinstance(value, tuple | list) and not dataclasses.is_dataclass(value):
+            seen[id(value)] = value  # Objects may refer to each other in circles.
         children = _children(value)
         yield f"{'list' if isinstance(value, tuple) else type(value).__name__}/{len(children)}"
         for child in children:
-            yield from _parts(child, depth + 1)
+            yield from _parts(child, depth + 1, seen)
 
 
 def _children(value: Any) -> list[Any]:
@@ -130,7 +132,8 @@ def _children(value: Any) -> list[Any]:
     if isinstance(value, set | frozenset):
         return sorted(map(digest, value))
     if dataclasses.is_dataclass(value):
-        return [(field.name, getattr(value, field.name)) for field in dataclasses.fields(value)]
+        fields = [(field.name, getattr(value, field.name)) for field in dataclasses.fields(value)]
+        return fields + _users_methods(type(value))
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, types.MethodType):
@@ -142,6 +145,18 @@ def _children(value: Any) -> list[Any]:
     if hasattr(value, "__wrapped__"):
         return [value.__wrapped__]
     return [getattr(value, "__name__", None), getattr(value, "__dict__", None)]
+
+
+def _users_methods(cls: type) -> list[Any]:
+    """Return the methods of a solver or handler that is not one of jaxcop's own."""
+    return [
+        member
+        for base in cls.__mro__
+        for name, member in vars(base).items()
+        if not base.__module__.startswith("jaxcop.")
+        and isinstance(member, types.FunctionType)
+        and not name.startswith("__")
+    ]
 
 
 def _function_children(function: types.FunctionType) -> list[Any]:

@@ -46,7 +46,7 @@ def keys(**settings):
         CLEAN.encode("utf-16-le"),
         CLEAN.encode("utf-32"),
         CLEAN.replace("\n", "\r\n").encode("utf-16"),
-        CLEAN.replace("\n", "\r"),
+        CLEAN.replace("\n", "\r").replace(" =", "\N{NO-BREAK SPACE}="),
         CLEAN.replace("g06", " G06").replace("mdedp", "MDEDP").replace("best", "Best"),
         CLEAN.replace("seeds", "Seeds").replace("max_evals", "Max-Evals").replace("grid", "GRID"),
         CLEAN.replace("240_000", "2.4e5").replace("100", "100.0").replace("1]", "1.0]"),
@@ -164,3 +164,15 @@ def test_a_constraint_handler_takes_settings():
     plain, tuned = Study(problems="g06", solvers={"name": "de", "grid": grid}).solver_entries()
     assert tuned.label == "de(constraints=EpsilonLevel(power=3))"
     assert (plain.solver.constraints.power, tuned.solver.constraints.power) == (5, 3)
+
+
+def test_a_users_solver_is_told_apart_by_its_code():
+    def solver(factor):
+        class Mine(jaxcop.solvers.DE):
+            def sample(self, key, task):
+                return factor * super().sample(key, task)
+
+        return Mine()
+
+    first, same, other = (keys(problems="g06", solvers=solver(f)) for f in (0.5, 0.5, 0.6))
+    assert first == same != other
