@@ -39,6 +39,7 @@ def updated_oracle(
     fun: Float[Array, " pop"], residual: Float[Array, " pop"], oracle: ArrayLike
 ) -> Float[Array, ""]:
     """Return the least feasible objective if that is below the oracle, else the oracle (Eq. 10)."""
+    fun, residual = jnp.asarray(fun), jnp.asarray(residual)
     best = argbest(residual, fun)
     return jnp.where((residual[best] == 0) & (fun[best] < oracle), fun[best], oracle)
 

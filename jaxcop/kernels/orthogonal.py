@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int32, Key
 
 from jaxcop.kernels import random
+from jaxcop.kernels.bounds import clip
 from jaxcop.kernels.mutation import distinct_donors
 
 
@@ -38,7 +39,7 @@ def orthogonal_sample(
     level = jnp.asarray(orthogonal_array(levels, min(len(lower), levels + 1)))
     if spare := len(lower) - level.shape[1]:
         level = jnp.hstack([level, random.integers(key, (len(level), spare), levels)])
-    return lower + level.astype(lower.dtype) / (levels - 1) * (upper - lower)
+    return _between(lower, upper, level.astype(lower.dtype) / (levels - 1))
 
 
 def orthogonal_crossover(
@@ -58,10 +59,14 @@ def orthogonal_crossover(
     share = columns[0]
     for index in range(1, len(columns)):
         share = jnp.where(group == index, columns[index], share)
-    return jnp.minimum(first, second) + share * jnp.abs(first - second)
+    return _between(jnp.minimum(first, second), jnp.maximum(first, second), share)
 
 
 def next_prime(least: int) -> int:
     """Return the first prime from `least` on."""
     candidates = itertools.count(max(least, 2))
     return next(n for n in candidates if all(n % d for d in range(2, math.isqrt(n) + 1)))
+
+
+def _between(lower: Array, upper: Array, share: Array) -> Array:
+    return clip(lower + share * (upper - lower), lower, upper)  # The sum may round past `upper`.

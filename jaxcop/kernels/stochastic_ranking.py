@@ -1,14 +1,18 @@
 """Stochastic ranking (Runarsson and Yao, 2000)."""
 
 import jax.numpy as jnp
+import numpy as np
+from jax import lax
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Float, Int32, Key
+from jaxtyping import Array, Bool, Float, Int32, Key, UInt32
 
 from jaxcop.kernels import random
-from jaxcop.kernels.native import by_platform, read, repeat, write
+from jaxcop.kernels.native import by_platform, reduce_all, repeat
+from jaxcop.kernels.selection import precedes
 
 Values = Float[Array, " pop"]
-Coins = Bool[Array, "sweeps pop"]
+
+_LOW_HALF, _WHOLE = np.uint32(0xFFFF), np.uint32(0xFFFFFFFF)
 
 
 def stochastic_ranks(
@@ -16,54 +20,48 @@ def stochastic_ranks(
 ) -> Int32[Array, " pop"]:
     """Return each point's place, from 0, after as many sweeps of a bubble sort as there are points.
 
-    Neighbours are compared by objective if both are feasible, or else with probability `chance`.
-    Otherwise they are compared by violation. Time and memory are quadratic in the points.
+    Neighbours are compared by objective with probability `chance`, and otherwise by the
+    feasibility rules. Ties go to the later point. The time is quadratic in the points.
     """
-    coins = random.bernoulli(key, chance, (len(fun), len(fun)))
-    return by_platform(fun, violation, coins, cpu=_ranks_by_sweeps, default=_ranks_by_wavefront)
+    if len(fun) >= _LOW_HALF:
+        raise ValueError(f"Stochastic ranking takes fewer than 65,535 points, not {len(fun):,}.")
+    return by_platform(key, fun, violation, chance, cpu=_places, default=_places)
 
 
-def _out_of_order(left: tuple[Array, ...], right: tuple[Array, ...], coin: Array) -> Array:
-    """Whether neighbours, each given as `(fun, violation, ...)`, must swap."""
-    by_objective = coin | ((left[1] == 0) & (right[1] == 0))
-    return (by_objective & (left[0] > right[0])) | (~by_objective & (left[1] > right[1]))
-
-
-def _ranks_by_sweeps(fun: Values, violation: Values, coins: Coins) -> Int32[Array, " pop"]:
-    size = len(fun)
-
-    def sweep(number: Array, order: Array) -> Array:
-        tosses = read(coins, number)
-
-        def point(place: ArrayLike) -> tuple[Array, ...]:
-            index = read(order, place)
-            return read(fun, index), read(violation, index), index
-
-        def compare(place: Array, carry: tuple[Array, tuple]) -> tuple[Array, tuple]:
-            swept, bubble = carry
-            right = point(place + 1)
-            swap = _out_of_order(bubble, right, read(tosses, place))
-            swept = write(swept, place, jnp.where(swap, right[2], bubble[2]))
-            return swept, tuple(jnp.where(swap, *pair) for pair in zip(bubble, right, strict=True))
-
-        swept, bubble = repeat(size - 1, compare, (jnp.zeros_like(order), point(0)))
-        return write(swept, size - 1, bubble[2])
-
-    order = repeat(len(coins), sweep, jnp.arange(size, dtype=jnp.int32))
-    return repeat(size, lambda place, ranks: write(ranks, read(order, place), place), 0 * order)
-
-
-def _ranks_by_wavefront(fun: Values, violation: Values, coins: Coins) -> Int32[Array, " pop"]:
-    """Run all sweeps at once, each two places behind the one before. The result is the same."""
+def _places(key: Key[Array, ""], fun: Values, violation: Values, chance: Array) -> Array:
+    # One word holds both ranks of a point, so a mask chooses what a comparison sees.
+    words = _ranks(violation, fun) << 16 | _ranks(fun)
+    order = _bubble_sort(key, words, chance)
     places = jnp.arange(len(fun), dtype=jnp.int32)
+    return reduce_all((lax.add, jnp.where(order[:, None] == words, places[:, None], 0), 0))[0]
 
-    def advance(step: Array, order: Array) -> Array:
-        sweep, between = jnp.divmod(step - places, 2)
-        active = (between == 0) & (sweep >= 0) & (sweep < len(coins)) & (places < len(fun) - 1)
-        right = jnp.roll(order, -1)
-        pairs = ((fun[index], violation[index]) for index in (order, right))
-        swap = active & _out_of_order(*pairs, coins[sweep, places])
-        return jnp.where(swap, right, jnp.where(jnp.roll(swap, 1), jnp.roll(order, 1), order))
 
-    order = repeat(len(fun) + 2 * len(coins), advance, places)
-    return jnp.zeros_like(order).at[order].set(places)
+def _ranks(*merit: Values) -> UInt32[Array, " pop"]:
+    """Return distinct ranks from 1."""
+    merit = (*merit, -jnp.arange(len(merit[0]), dtype=jnp.int32))
+    ahead: Bool[Array, "pop pop"] = precedes([column[:, None] for column in merit], merit)
+    return reduce_all((lax.add, ahead.astype(jnp.uint32), 0))[0] + 1
+
+
+def _bubble_sort(key: Key[Array, ""], words: UInt32[Array, " pop"], chance: Array) -> Array:
+    """Run all sweeps at once, one behind the other, along a tape.
+
+    At each place a sweep leaves the lesser of its bubble and the word there, and carries the
+    greater on. Least words lead the tape and greatest ones end it, so the ends need no care.
+    """
+    sweeps = size = len(words)
+    least = jnp.zeros(sweeps, jnp.uint32)
+    tape = jnp.concatenate([least[1:], words, jnp.full(2 * sweeps, _WHOLE)])
+
+    def advance(step: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        tape, bubbles = carry
+        met = lax.dynamic_slice_in_dim(tape, step, sweeps, allow_negative_indices=False)
+        by_objective = random.bernoulli(random.fold_in(key, step), chance, (sweeps,))
+        mask = jnp.where(by_objective, _LOW_HALF, _WHOLE)
+        carried = jnp.where(bubbles & mask > met & mask, bubbles, met)
+        left = bubbles ^ met ^ carried
+        tape = lax.dynamic_update_slice_in_dim(tape, left, step, 0, allow_negative_indices=False)
+        return tape, carried
+
+    end = size + 2 * sweeps - 1  # Each sweep moves the words on by one place.
+    return repeat(end, advance, (tape, least))[0][end - size : end]

@@ -96,6 +96,8 @@ class DEMOC(Solver):
     ) -> tuple[Proposal, DEMOCState]:
         keys = iter(random.split(key, 7))
         x, size = state.population.x, self._batch_size
+        is_last = (task.generation + 1) % self.batches == 0
+        task = task.replace(generation=task.generation // self.batches)  # For schedules.
         base, a, b = (row[:size] for row in kernels.distinct_donors(next(keys), len(x), 3))
         # Hybrid selection: late in the run, base vectors come from the archive.
         elite = take_rows(state.archive.x, random.integers(next(keys), (size,), state.archived))
@@ -110,7 +112,6 @@ class DEMOC(Solver):
 
         # The orthogonal crossover is evaluated only with the last batch of a generation.
         children = self._cross(next(keys), x)
-        is_last = (task.generation + 1) % self.batches == 0
         proposed = jnp.concatenate(stored([trials, children]))
         return Proposal(proposed, jnp.where(is_last, len(proposed), size)), state
 
