@@ -1,7 +1,7 @@
 """DE-MOC: differential evolution that treats a constrained problem as a multi-objective one."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax.numpy as jnp
 from jax import lax
@@ -94,24 +94,18 @@ class DEMOC(Solver):
     def ask(
         self, key: Key[Array, ""], task: Task, state: DEMOCState
     ) -> tuple[Proposal, DEMOCState]:
-        keys = iter(random.split(key, 7))
+        *mutation_keys, rate_key, crossover_key, repair_key, children_key = random.split(key, 7)
         x, size = state.population.x, self._batch_size
         is_last = (task.generation + 1) % self.batches == 0
         task = task.replace(generation=task.generation // self.batches)  # For schedules.
-        base, a, b = (row[:size] for row in kernels.distinct_donors(next(keys), len(x), 3))
-        # Hybrid selection: late in the run, base vectors come from the archive.
-        elite = take_rows(state.archive.x, random.integers(next(keys), (size,), state.archived))
-        base = jnp.where(task.progress < self.elitist_after, take_rows(x, base), elite)
-        draws = size * task.dim if self.scale_per_variable else size
-        scale = task.draw(next(keys), self.scale_factor, draws)
-        scale = scale.reshape(min(len(scale), size), -1)
-        mutants = base + scale * (take_rows(x, a) - take_rows(x, b))
-        rate = task.draw(next(keys), self.crossover_rate, size)
-        trials = kernels.binomial(next(keys), x[:size], mutants, rate)
-        trials = kernels.repair(self.repair, next(keys), trials, x[:size], task.lower, task.upper)
+
+        mutants = self._mutate(mutation_keys, task, state)
+        rate = task.draw(rate_key, self.crossover_rate, size)
+        trials = kernels.binomial(crossover_key, x[:size], mutants, rate)
+        trials = kernels.repair(self.repair, repair_key, trials, x[:size], task.lower, task.upper)
 
         # The orthogonal crossover is evaluated only with the last batch of a generation.
-        children = self._cross(next(keys), x)
+        children = self._cross(children_key, x)
         proposed = jnp.concatenate(stored([trials, children]))
         return Proposal(proposed, jnp.where(is_last, len(proposed), size)), state
 
@@ -119,18 +113,30 @@ class DEMOC(Solver):
         self, key: Key[Array, ""], task: Task, state: DEMOCState, batch: Population
     ) -> DEMOCState:
         batch, size = _with_excess(task, batch), self._batch_size
-        trials, children = batch.take(slice(size)), batch.take(slice(size, None))
-        parents, waiting = (
-            state.population.take(part) for part in (slice(size), slice(size, None))
-        )
-        # The population is a queue: those who had their turn go to the back.
+        trials, children = _split(batch, size)
+        parents, waiting = _split(state.population, size)
         parents = parents.replaced(_replaces(state.population, trials), trials)
+        # The population is a queue: those who had their turn go to the back.
         population = Population.join(*stored((waiting, parents)))
 
         best_child = children.take(kernels.argbest(children.violation, children.fun)[None])
         unlucky = jnp.arange(self.pop_size) == random.integers(key, (), self.pop_size)
         population = population.replaced(unlucky & ~best_child.failed, best_child)
         return DEMOCState(population, *self._archived(state.archive, state.archived, batch))
+
+    def _mutate(
+        self, keys: list[Key[Array, ""]], task: Task, state: DEMOCState
+    ) -> Float[Array, "trials dim"]:
+        """DE/rand/1 with hybrid selection: late in the run, bases come from the archive."""
+        donor_key, elite_key, scale_key = keys
+        x, size = state.population.x, self._batch_size
+        donors = kernels.distinct_donors(donor_key, len(x), 3)
+        base, a, b = (take_rows(x, index[:size]) for index in donors)
+        elite = take_rows(state.archive.x, random.integers(elite_key, (size,), state.archived))
+        base = jnp.where(task.progress < self.elitist_after, base, elite)
+        draws = size * task.dim if self.scale_per_variable else size
+        scale = task.draw(scale_key, self.scale_factor, draws)
+        return base + scale.reshape(min(len(scale), size), -1) * (a - b)
 
     def _cross(self, key: Key[Array, ""], x: Float[Array, "pop dim"]) -> Float[Array, "rows dim"]:
         first_key, second_key, key = random.split(key, 3)
@@ -142,6 +148,7 @@ class DEMOC(Solver):
     def _archived(
         self, archive: Population, archived: Int32[Array, ""], batch: Population
     ) -> tuple[Population, Int32[Array, ""]]:
+        """Offer a batch to the archive, and return the new archive and its count."""
         holder = archive.take(slice(1))
         rival = batch.take(kernels.argbest(batch.violation, batch.fun)[None])
 
@@ -186,8 +193,13 @@ def _replaces(population: Population, trials: Population) -> Bool[Array, " trial
     return lax.cond(both_infeasible, by_dominance, by_feasibility_rules)
 
 
+def _split(points: Population, size: int) -> tuple[Population, Population]:
+    return points.take(slice(size)), points.take(slice(size, None))
+
+
 def _with_excess(task: Task, batch: Population) -> Population:
-    excess = where_rows(batch.failed, jnp.inf, kernels.excess(batch.ineq, batch.eq, task.eq_tol))
+    ineq, eq = cast(tuple[Array, Array], (batch.ineq, batch.eq))
+    excess = where_rows(batch.failed, jnp.inf, kernels.excess(ineq, eq, task.eq_tol))
     return Population(batch.x, *stored((batch.fun, batch.violation, excess)))
 
 
@@ -196,4 +208,4 @@ def _failing(points: Population, mask: Bool[Array, " pop"]) -> Population:
 
 
 def _scores(points: Population) -> Scores:
-    return Scores(points.fun, points.violation, points.ineq)
+    return Scores(points.fun, points.violation, cast(Array, points.ineq))
