@@ -19,6 +19,7 @@ from jaxcop.core.result import History, Result, Status
 from jaxcop.core.solver import Proposal, Task
 from jaxcop.kernels import random
 from jaxcop.kernels.bounds import clip
+from jaxcop.kernels.native import stored
 from jaxcop.kernels.rows import where_rows
 from jaxcop.kernels.selection import argbest, precedes
 
@@ -168,8 +169,7 @@ def _population(job: Job, x: Float[Array, "batch dim"], values: Values, count: A
     evaluated = jnp.arange(len(x), dtype=jnp.int32) < jnp.asarray(count, jnp.int32)
     violation = jnp.where(evaluated, values.violation(job.eq_tol), jnp.inf)
     fun = where_rows(violation < jnp.inf, values.fun, jnp.inf)
-    # Without the barrier XLA computes the user's formulas again for each reader.
-    fun, violation = jax.lax.optimization_barrier((fun, violation))
+    fun, violation = stored((fun, violation))
     return Population(x, fun, violation, values.ineq, values.eq)
 
 

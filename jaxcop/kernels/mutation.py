@@ -5,6 +5,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, Int32, Key
 
 from jaxcop.kernels import random
+from jaxcop.kernels.native import stored
 from jaxcop.kernels.rows import take_rows
 
 Points = Float[Array, "pop dim"]
@@ -65,4 +66,4 @@ def current_to_pbest_1(
 
 
 def _donors(key: Key[Array, ""], x: Points, count: int) -> list[Points]:
-    return [take_rows(x, index) for index in distinct_donors(key, len(x), count)]
+    return [take_rows(x, index) for index in stored(distinct_donors(key, len(x), count))]

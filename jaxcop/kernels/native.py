@@ -69,6 +69,21 @@ def by_platform(*operands: Any, cpu: Callable[..., T], default: Callable[..., T]
     )
 
 
+def stored(arrays: T) -> T:
+    """Return `arrays`, computed once into memory on a CPU.
+
+    XLA would otherwise repeat cheap-looking work inside each reader, or fuse it into a
+    concatenation, where it is not vectorised. It ignores an optimization barrier for this.
+    """
+    if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arrays)):
+        return arrays
+    return lax.platform_dependent(arrays, cpu=as_one_kernel(_same), default=_same)
+
+
+def _same(value: T) -> T:
+    return value
+
+
 def read(array: Shaped[Array, "size ..."], index: Int[ArrayLike, ""]) -> Shaped[Array, "..."]:
     """Return `array[index]`, with the index clamped to the array."""
     return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)

@@ -11,6 +11,7 @@ from jaxcop.core.settings import check_choice, check_range
 from jaxcop.core.solver import Proposal, Setting, Solver, Task
 from jaxcop.kernels import random
 from jaxcop.kernels.bounds import REPAIRS
+from jaxcop.kernels.native import stored
 from jaxcop.kernels.selection import Merit
 from jaxcop.solvers.handlers import HANDLERS, ConstraintHandler, FeasibilityRules
 
@@ -79,7 +80,7 @@ class DE(Solver):
             [column[: self.pop_size] for column in merit],
             [column[self.pop_size :] for column in merit],
         )
-        population = parents.replaced(~parent_wins, trials)
+        population = parents.replaced(stored(~parent_wins), trials)
         return DEState(population, self.constraints.update(task, state.handler, population))
 
     def _mutate(self, key: Key[Array, ""], task: Task, state: DEState) -> Float[Array, "pop dim"]:

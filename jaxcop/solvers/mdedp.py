@@ -11,6 +11,7 @@ from jaxcop.core.settings import check_choice, check_range
 from jaxcop.core.solver import Proposal, Setting, Solver, Task
 from jaxcop.kernels import random
 from jaxcop.kernels.bounds import REPAIRS
+from jaxcop.kernels.native import stored
 
 
 class MDEDP(Solver):
@@ -85,7 +86,7 @@ class MDEDP(Solver):
         expansion = task.value(self.spx_expansion)
         offspring = kernels.simplex(next(keys), parents, self.spx_offspring, expansion)
         offspring = kernels.repair(self.spx_repair, next(keys), offspring, parents[0], *box)
-        return Proposal(jnp.concatenate([trials, offspring])), state
+        return Proposal(jnp.concatenate(stored([trials, offspring]))), state
 
     def tell(
         self, key: Key[Array, ""], task: Task, state: Population, batch: Population
