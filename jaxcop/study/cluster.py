@@ -88,7 +88,6 @@ def _on_loopback() -> Iterator[None]:
     """Have a cluster that starts now contact nothing beyond this machine."""
     settings = {
         "RAY_USAGE_STATS_ENABLED": "0",
-        "RAY_BACKEND_LOG_LEVEL": os.environ.get("RAY_BACKEND_LOG_LEVEL", "warning"),
         # On every system this makes Ray use loopback, and not look for its public address.
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "HOME": _private_home().name,

@@ -154,11 +154,11 @@ def _find(labels: list[str], wanted: str | None) -> str:
 def _notes(manifest: dict, finished: int) -> list[str]:
     study = manifest["study"]
     budgets = dict.fromkeys(pair["max_evals"] for pair in study["pairs"])
-    budget = " or ".join("the solver's own number of" if b is None else f"{b:,}" for b in budgets)
+    budget = " or ".join("the solver's own" if b is None else f"{b:,}" for b in budgets)
     first, planned = study["first_seed"], len(study["pairs"]) * study["seeds"]
     notes = [
         f"{finished:,} runs in {study['dtype']}, with seeds {first} to "
-        f"{first + study['seeds'] - 1} and at most {budget} evaluations each."
+        f"{first + study['seeds'] - 1}. Budget of evaluations: {budget}."
     ]
     for environment in manifest["environments"]:
         notes.append(f"Run with {', '.join(f'{k} {v}' for k, v in environment.items())}.")
