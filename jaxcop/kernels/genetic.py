@@ -57,30 +57,43 @@ def sbx(
     A pair is crossed with probability `rate`, and then each coordinate with probability one half.
     A greater `index` keeps children nearer to their parents. They stay in the box.
     """
-    size, dim = parents.shape
-    if size % 2:
-        raise ValueError(f"sbx needs an even number of parents, not {size}.")
+    if len(parents) % 2:
+        raise ValueError(f"sbx needs an even number of parents, not {len(parents)}.")
+    a, b = jnp.split(parents, 2)
+    child = functools.partial(sbx_child, key, a, b, lower, upper, index, rate)
+    return jax.vmap(child)(jnp.array([True, False])).reshape(parents.shape)
+
+
+def sbx_child(
+    key: Key[Array, ""],
+    a: Points,
+    b: Points,
+    lower: Bound,
+    upper: Bound,
+    index: ArrayLike,
+    rate: ArrayLike = 1.0,
+    first: ArrayLike = True,
+) -> Points:
+    """Return the `first` or the second child that `sbx` gives each pair of rows."""
+    size, dim = a.shape
     pair_key, coin_key, spread_key = random.split(key, 3)
-    half = size // 2
-    own = parents.reshape(2, half * dim)
-    shared = (
-        *own,
-        jnp.tile(lower, half),
-        jnp.tile(upper, half),
-        jnp.repeat(random.bernoulli(pair_key, rate, (half,)), dim),
-        random.bits(coin_key, (half * dim,)),
-        random.uniform(spread_key, (half * dim,), jnp.float32),
+    operands = (
+        first,
+        a.ravel(),
+        b.ravel(),
+        jnp.tile(lower, size),
+        jnp.tile(upper, size),
+        jnp.repeat(random.bernoulli(pair_key, rate, (size,)), dim),
+        random.bits(coin_key, (a.size,)),
+        random.uniform(spread_key, (a.size,), jnp.float32),
         jnp.asarray(index, jnp.float32) + 1,
     )
     # As a kernel of its own this stays flat, and fills whole vectors whatever the dimension.
-    child = functools.partial(by_platform, cpu=_sbx_child, default=_sbx_child)
-    return jax.vmap(lambda first: child(first, *shared))(jnp.array([True, False])).reshape(
-        size, dim
-    )
+    return by_platform(*operands, cpu=_cross, default=_cross).reshape(size, dim)
 
 
-def _sbx_child(first: Array, *shared: Array) -> Float[Array, " genes"]:
-    a, b, lower, upper, paired, coins, draw, exponent = shared
+def _cross(*operands: Array) -> Float[Array, " genes"]:
+    first, a, b, lower, upper, paired, coins, draw, exponent = operands
     downwards = (coins & 2 > 0) == first
     near, gap = jnp.where((a < b) == downwards, a, b), jnp.abs(a - b)
     room = jnp.where(downwards, near - lower, upper - near)
@@ -102,10 +115,10 @@ def polynomial_mutation(
 ) -> Points:
     """Move each coordinate within the box, with probability `rate` (by default `1 / dim`).
 
-    A greater `index` makes smaller moves.
+    A greater `index` makes smaller moves. It may be a number, or one for each row.
     """
     size, dim = x.shape
-    exponent = jnp.asarray(index, jnp.float32) + 1
+    exponents = jnp.broadcast_to(jnp.asarray(index, jnp.float32) + 1, size)
     hazard = jnp.abs(jnp.log1p(-jnp.asarray(1 / dim if rate is None else rate, jnp.float32)))
     # Few coordinates mutate, so jump from one to the next. At the usual rate one round does it.
     jumps = (size + size // 2 + 8,)
@@ -117,7 +130,7 @@ def polynomial_mutation(
         lengths = 1 + jnp.minimum(skipped, x.size).astype(jnp.int32)
         reached = passed + running_sum(lengths, x.size + 1)
         at = jnp.minimum(reached, x.size) - 1
-        value = take_rows(flat, at)
+        value, exponent = take_rows(flat, at), take_rows(exponents, lax.div(at, jnp.int32(dim)))
         low, high = (take_rows(bound, lax.rem(at, jnp.int32(dim))) for bound in (lower, upper))
         draw = 2 * random.uniform(step_key, jumps, jnp.float32) - 1
         behind = (jnp.where(draw < 0, high - value, value - low) / (high - low)).astype(jnp.float32)

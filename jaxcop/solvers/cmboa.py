@@ -24,7 +24,8 @@ class Archives(NamedTuple):
 
     feasible: Population
     n_feasible: Int32[Array, ""]
-    crowding: Float[Array, " pop"]
+    fitness: Float[Array, " pop"]
+    """Eq. 17, where more is better."""
     infeasible: Points
     squared_violation: Float[Array, " infeasible"]
     """Eq. 3, and infinite in rows that are not members."""
@@ -102,14 +103,15 @@ class CMBOA(Solver):
         mutants = kernels.rand_1(keys[0], x, task.draw(keys[1], self.scale_factor, len(x)))
         rate = task.draw(keys[2], self.crossover_rate, len(x))
         trials = kernels.binomial(keys[3], x, mutants, rate)
+        trials = kernels.midpoint(trials, x, task.lower, task.upper)
         return jnp.concatenate([trials, state.feasible.x]), jnp.int32(len(x))
 
     def _breed(self, key: Key[Array, ""], task: Task, state: Archives) -> tuple[Points, Array]:
-        """Steps 3.2 to 3.5. All of P has rank 1, so Eq. 17 orders it by crowding distance."""
-        keys, merit = random.split(key, 4), -state.crowding
+        """Steps 3.2 to 3.5: migration in a breeding pool from P, and Q drawn towards that pool."""
+        keys, merit = random.split(key, 4), -state.fitness
         winners = kernels.tournament(keys[0], self.pop_size, merit, among=state.n_feasible)
-        best_first, _ = lexsort(levels(take_rows(merit, winners))[None])
-        pool = take_rows(state.feasible.x, take_rows(winners, best_first))
+        best_first = take_rows(winners, _in_order(take_rows(merit, winners)))
+        pool = take_rows(state.feasible.x, best_first)
         immigration = task.value(self.max_immigration)
         migrants = kernels.migrate(keys[1], pool, self.disturbance_at(task), immigration)
 
@@ -127,26 +129,29 @@ class CMBOA(Solver):
         self, task: Task, batch: Population, pool: Population, old_x: Points, old_squared: Array
     ) -> Archives:
         """Step 2: renew P from `pool`, and Q from `batch` and its old members."""
-        on_front = kernels.nondominated(pool.fun, pool.violation == 0, distinct=True)
-        crowding = kernels.crowding_distance(pool.fun, on_front)
-        kept = _best(self.pop_size, jnp.where(on_front, -1 - crowding, pool.violation))
-        feasible, n_feasible = pool.take(kept), jnp.minimum(count_true(on_front), self.pop_size)
+        ranks, crowding = kernels.rank_and_crowd(pool.fun, pool.violation, distinct=True)
+        kept = _in_order(ranks, -crowding)[: self.pop_size]
+        feasible, on_front = pool.take(kept), (ranks == 0) & (pool.violation == 0)
 
         squared = jnp.where(batch.violation > 0, batch.violation_at(task.eq_tol, 2) ** 2, jnp.inf)
         x, squared = jnp.concatenate([batch.x, old_x]), jnp.concatenate([squared, old_squared])
-        candidates = count_true(squared < jnp.inf)
+        n_feasible, n_infeasible = count_true(pool.violation == 0), count_true(squared < jnp.inf)
+        share = count_true(on_front).astype(task.dtype) / jnp.maximum(n_feasible + n_infeasible, 1)
+        fitness = (1 - share) / (ranks + 1) + share * jnp.minimum(crowding, task.n_objectives)
 
-        def fitness() -> Array:  # Eq. 14.
-            share = count_true(on_front) / (count_true(pool.violation == 0) + candidates)
-            distance = nearest(x, feasible.x, jnp.arange(self.pop_size) < n_feasible)[1]
-            return ((1 - share) * squared + share * distance).astype(task.dtype)
+        def promising() -> Array:  # Eq. 14.
+            distance = nearest(x, feasible.x, take_rows(on_front, kept))[1]
+            merit = jnp.where(share > 0, (1 - share) * squared + share * distance, squared)
+            return _in_order(merit)[: self.infeasible_size]
 
-        is_contested = (n_feasible > 0) & (candidates > self.infeasible_size)
-        held = _best(self.infeasible_size, jax.lax.cond(is_contested, fitness, lambda: squared))
-        infeasible = take_rows(x, held), take_rows(squared, held)
-        return Archives(feasible, n_feasible, take_rows(crowding, kept), *infeasible)
+        rows = jnp.arange(self.infeasible_size, dtype=jnp.int32)
+        held = jax.lax.cond(n_infeasible > 0, promising, lambda: rows + batch.size)
+        members, infeasible = jnp.minimum(n_feasible, self.pop_size), take_rows(x, held)
+        return Archives(
+            feasible, members, take_rows(fitness, kept), infeasible, take_rows(squared, held)
+        )
 
 
-def _best(count: int, merit: Float[Array, " pool"]) -> Int32[Array, " count"]:
-    """Return the rows of lowest merit, in order."""
-    return lexsort(levels(merit)[None])[0][:count]
+def _in_order(*merit: Array) -> Int32[Array, " rows"]:
+    """Return the rows from the lowest merit to the highest."""
+    return lexsort(jnp.stack([levels(column) for column in merit]))[0]
