@@ -21,6 +21,7 @@ MAX_ELEMENTS = 1 << 18
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # A kernel cannot call out to a library.
     "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",  # It doubles the code of every reduction.
 }
 
 _PLAIN_OPERATIONS = """
