@@ -16,9 +16,9 @@ from jaxcop.core.solver import Proposal, Setting, Solver, Task
 from jaxcop.kernels import random
 from jaxcop.kernels.bounds import REPAIRS
 from jaxcop.kernels.constraint_dominance import Scores
+from jaxcop.kernels.native import stored
 from jaxcop.kernels.orthogonal import next_prime
 from jaxcop.kernels.rows import take_rows, where_rows
-from jaxcop.kernels.staging import stored
 
 
 class DEMOCState(NamedTuple):
@@ -198,9 +198,7 @@ def _split(points: Population, size: int) -> tuple[Population, Population]:
 
 
 def _with_excess(task: Task, batch: Population) -> Population:
-    ineq, eq = cast(tuple[Array, Array], (batch.ineq, batch.eq))
-    excess = where_rows(batch.failed, jnp.inf, kernels.excess(ineq, eq, task.eq_tol))
-    return Population(batch.x, *stored((batch.fun, batch.violation, excess)))
+    return Population(batch.x, batch.fun, batch.violation, stored(batch.excess(task.eq_tol)))
 
 
 def _failing(points: Population, mask: Bool[Array, " pop"]) -> Population:

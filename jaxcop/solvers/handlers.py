@@ -13,9 +13,9 @@ from jaxcop.core.frozen import Frozen, static
 from jaxcop.core.population import Population
 from jaxcop.core.settings import check_range
 from jaxcop.core.solver import Setting, Task
+from jaxcop.kernels.native import stored
 from jaxcop.kernels.oracle import check_norm
 from jaxcop.kernels.selection import Merit
-from jaxcop.kernels.staging import stored
 
 
 class ConstraintHandler(Frozen, abc.ABC):

@@ -14,10 +14,10 @@ from jaxcop.core.settings import check_choice, check_range
 from jaxcop.core.solver import Proposal, Solver, Task
 from jaxcop.kernels import random
 from jaxcop.kernels.bounds import REPAIRS
+from jaxcop.kernels.native import stored
 from jaxcop.kernels.oracle import check_norm
 from jaxcop.kernels.rows import take_rows
 from jaxcop.kernels.selection import Merit
-from jaxcop.kernels.staging import stored
 
 
 class MOCoDEState(NamedTuple):
