@@ -1,6 +1,7 @@
 """The operators of real-coded genetic algorithms, in the bounded forms of Deb's NSGA-II."""
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from jaxcop.kernels import random
 from jaxcop.kernels.bounds import clip
 from jaxcop.kernels.indexed import add_at, running_sum
 from jaxcop.kernels.native import by_platform
+from jaxcop.kernels.power import power
 from jaxcop.kernels.rows import take_rows
 from jaxcop.kernels.selection import precedes
 
@@ -88,8 +90,8 @@ def sbx_child(
         random.uniform(spread_key, (a.size,), jnp.float32),
         jnp.asarray(index, jnp.float32) + 1,
     )
-    # As a kernel of its own this stays flat, and fills whole vectors whatever the dimension.
-    return by_platform(*operands, cpu=_cross, default=_cross).reshape(size, dim)
+    # Flat arrays fill whole vectors whatever the dimension.
+    return _apart(_cross, *operands).reshape(size, dim)
 
 
 def _cross(*operands: Array) -> Float[Array, " genes"]:
@@ -97,12 +99,26 @@ def _cross(*operands: Array) -> Float[Array, " genes"]:
     downwards = (coins & 2 > 0) == first
     near, gap = jnp.where((a < b) == downwards, a, b), jnp.abs(a - b)
     room = jnp.where(downwards, near - lower, upper - near)
-    draw *= 2 - _power(1 + 2 * (room / gap).astype(jnp.float32), -exponent)
-    spread = _power(
-        jnp.where(draw <= 1, draw, 2 - draw), jnp.where(draw <= 1, 1 / exponent, -1 / exponent)
-    )
+    # A pass for each power: in one long chain the processor would mostly wait for results.
+    draw = _apart(_truncated, draw, (room / gap).astype(jnp.float32), exponent)
+    spread = _apart(_spread, draw, exponent)
     moved = clip(near + 0.5 * (spread - 1) * jnp.where(downwards, -gap, gap), lower, upper)
     return jnp.where(paired & (coins & 1 > 0) & (gap > 0), moved, jnp.where(first, a, b))
+
+
+def _truncated(draw: Array, room: Array, exponent: Array) -> Array:
+    """Scale a uniform draw to twice the probability that a child stays in the box."""
+    return draw * (2 - power(1 + 2 * room, -exponent))
+
+
+def _spread(draw: Array, exponent: Array) -> Array:
+    inward = draw <= 1
+    return power(jnp.where(inward, draw, 2 - draw), jnp.where(inward, 1 / exponent, -1 / exponent))
+
+
+def _apart(function: Callable[..., Array], *operands: ArrayLike) -> Array:
+    """Call `function` as a kernel of its own, which XLA cannot merge with what surrounds it."""
+    return by_platform(*operands, cpu=function, default=function)
 
 
 def polynomial_mutation(
@@ -134,7 +150,7 @@ def polynomial_mutation(
         low, high = (take_rows(bound, lax.rem(at, jnp.int32(dim))) for bound in (lower, upper))
         draw = 2 * random.uniform(step_key, jumps, jnp.float32) - 1
         behind = (jnp.where(draw < 0, high - value, value - low) / (high - low)).astype(jnp.float32)
-        share = 1 - _power(1 - jnp.abs(draw) * (1 - _power(behind, exponent)), 1 / exponent)
+        share = 1 - power(1 - jnp.abs(draw) * (1 - power(behind, exponent)), 1 / exponent)
         step = jnp.where(draw < 0, -share, share) * (high - low)
         return add_at(flat, at, jnp.where((reached <= x.size) & (low < high), step, 0)), reached[-1]
 
@@ -142,8 +158,3 @@ def polynomial_mutation(
         lambda carry: carry[1] < x.size, mutate_some, (x.ravel(), jnp.int32(0))
     )
     return clip(flat.reshape(size, dim), lower, upper)
-
-
-def _power(base: Float[Array, "*shape"], exponent: Float[Array, "..."]) -> Float[Array, "*shape"]:
-    """XLA has vector code for these two in float32, which is enough for a random step."""
-    return jnp.exp(exponent * jnp.log(base))

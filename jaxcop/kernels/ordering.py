@@ -22,6 +22,8 @@ Index = Int32[Array, " pop"]
 BLOCK = 512
 """The rows that an accelerator pairs with all others at once. This bounds its memory."""
 
+_UNROLLED = 8
+
 
 def map_rows(function: Callable[..., T], rows: Any, *shared: Any) -> T:
     """Return `function(row, *shared)` for each row: one by one on a CPU, in blocks elsewhere."""
@@ -68,7 +70,9 @@ def span(
 @jax.jit
 def levels(values: Real[Array, " pop"]) -> Index:
     """Return for each entry the number of lower ones. NaN is above every number."""
-    return by_platform(ordinal(values), cpu=_levels_by_counting, default=_levels_by_sorting)
+    keys = ordinal(values)
+    keys = keys.astype(jnp.promote_types(keys.dtype, jnp.int32))
+    return by_platform(keys, cpu=_levels_by_counting, default=_levels_by_sorting)
 
 
 @jax.jit
@@ -82,10 +86,14 @@ def lexsort(keys: Int32[Array, "keys pop"]) -> tuple[Index, Index]:
 
 
 def _levels_by_counting(keys: Int[Array, " pop"]) -> Index:
-    def lower(key: Array) -> Array:
-        return fold(lax.add, (keys < key).astype(keys.dtype), 0).astype(jnp.int32)
+    padded = jnp.pad(keys, (0, -len(keys) % _UNROLLED), constant_values=jnp.iinfo(keys.dtype).max)
 
-    return lax.map(lower, keys)
+    def count_some(step: Array, counts: Array) -> Array:
+        for offset in range(_UNROLLED):
+            counts = jnp.where(read(padded, _UNROLLED * step + offset) < keys, counts + 1, counts)
+        return counts
+
+    return repeat(len(padded) // _UNROLLED, count_some, jnp.zeros_like(keys)).astype(jnp.int32)
 
 
 def _levels_by_sorting(keys: Int[Array, " pop"]) -> Index:

@@ -18,10 +18,12 @@ from jaxcop.kernels.neighbours import nearby
 from jaxcop.kernels.ordering import span
 from jaxcop.kernels.rows import take_rows, where_rows
 from jaxcop.solvers import projection
+from jaxcop.solvers.slack import Slack
 
 SCOUT_SHARE = 0.3  # Of the children, those bred from scouts.
-PULL_START, PULL_END = 0.6, 0.9  # Shares of the budget, between which the scouts' slack vanishes.
-TRADE_OFF = 0.003  # A gain in one objective is worthless below this share of the loss in others.
+# A gain in one objective is worthless below this share of the loss in the others. That removes
+# far-off points with one very good value, of which three or more objectives make many.
+TRADE_OFF_OF_TWO, TRADE_OFF = 1e-4, 3e-3
 MAX_PARETO_OBJECTIVES = 3  # With more, nearly all points are nondominated.
 
 # SBX for rugged problems, steps between neighbours for linked variables, and DE on a few
@@ -29,6 +31,7 @@ MAX_PARETO_OBJECTIVES = 3  # With more, nearly all points are nondominated.
 SBX, LINKED, SPARSE = range(3)
 PRIORS = (3.0, 1.0, 1.0)
 MIN_SHARE = 0.07
+MAX_MUTATION_RATE = 0.2  # Or with few variables hardly any child would take a small step.
 LEAP_SHARE = 0.2  # Of the mutations, those that may cross the whole box.
 
 Points = Float[Array, "pop dim"]
@@ -47,8 +50,7 @@ class Members(NamedTuple):
 class AutoFrontState(NamedTuple):
     members: Members
     chains: projection.Chains | None
-    full_slack: Float[Array, ""]
-    """The scouts' greatest violation when the pull began."""
+    slack: Slack
     gains: Float[Array, " operators"]
     parents: Rows
     operators: Rows
@@ -80,7 +82,7 @@ class AutoFront(Solver):
         if any(values is not None and values.size for values in (batch.ineq, batch.eq)):
             members = _joined(members, members)
         gains = jnp.ones(len(PRIORS), task.dtype) / 3
-        return AutoFrontState(members, chains, jnp.zeros((), task.dtype), gains, zeros, zeros)
+        return AutoFrontState(members, chains, Slack.initial(task), gains, zeros, zeros)
 
     def ask(
         self, key: Key[Array, ""], task: Task, state: AutoFrontState
@@ -104,15 +106,11 @@ class AutoFront(Solver):
     ) -> AutoFrontState:
         size, members = self.pop_size, state.members
         chains = state.chains and projection.learn(task, state.chains, batch)
-        scouts = members.points.take(slice(-size, None))
-        pulled = jnp.clip((task.progress - PULL_START) / (PULL_END - PULL_START), 0, 1)
-        worst = jnp.where(scouts.failed, 0, scouts.violation).max()
-        full_slack = jnp.where(pulled > 0, state.full_slack, worst)
-        slack = jnp.where(pulled > 0, full_slack * (1 - pulled) ** 4, jnp.finfo(task.dtype).max)
+        slack = state.slack.updated(task, members.points, size)
 
-        def renew(group: Members, slack: Array, first: Array) -> tuple[Members, Array]:
+        def renew(group: Members, allowed: Array, first: Array) -> tuple[Members, Array]:
             pool = _joined((group.points, group.models), (batch.bare(), chains and chains.models))
-            kept, ranks, crowding = self._select(task, pool[0], slack)
+            kept, ranks, crowding = self._select(task, pool[0], allowed)
             # A child earns a little by surviving, and more for each front that it gains.
             survived = add_at(jnp.zeros_like(ranks), kept, jnp.ones_like(kept))[size:]
             climb = jnp.maximum(take_rows(ranks, state.parents % size) - ranks[size:], 0)
@@ -121,13 +119,14 @@ class AutoFront(Solver):
 
         groups = jax.tree.map(lambda field: field.reshape(-1, size, *field.shape[1:]), members)
         count = len(groups.ranks)
-        slacks, firsts = jnp.array([0, slack])[:count], size * jnp.arange(count, dtype=jnp.int32)
-        groups, earned = jax.lax.map(lambda each: renew(*each), (groups, slacks, firsts))
+        allowed = jnp.array([0, slack.allowed(task)])[:count]
+        firsts = size * jnp.arange(count, dtype=jnp.int32)
+        groups, earned = jax.lax.map(lambda each: renew(*each), (groups, allowed, firsts))
         members = jax.tree.map(lambda field: field.reshape(-1, *field.shape[2:]), groups)
         used = state.operators == jnp.arange(len(PRIORS))[:, None]
         gains = (used * earned.sum(0)).sum(1).astype(task.dtype) / jnp.maximum(used.sum(1), 1)
         gains = 0.9 * state.gains + 0.1 * gains / (20 * count)
-        return state._replace(members=members, chains=chains, full_slack=full_slack, gains=gains)
+        return state._replace(members=members, chains=chains, slack=slack, gains=gains)
 
     def front(self, state: AutoFrontState) -> Population:
         return state.members.points.take(slice(self.pop_size))
@@ -160,15 +159,16 @@ class AutoFront(Solver):
         rate = where_rows(operators == LINKED, 1, 0.2 * random.uniform(next(keys), (size, 1)))
         trials = kernels.midpoint(kernels.binomial(next(keys), x, mutants, rate), x, *box)
         children = where_rows(operators == SBX, sbx_child(next(keys), x, base, *box, 20), trials)
-        index = jnp.where(chance(LEAP_SHARE), 0, 20)
-        mutated = kernels.polynomial_mutation(next(keys), children, *box, index)
+        index, rate = jnp.where(chance(LEAP_SHARE), 0, 20), min(1 / task.dim, MAX_MUTATION_RATE)
+        mutated = kernels.polynomial_mutation(next(keys), children, *box, index, rate)
         return parents, where_rows(operators == SPARSE, children, mutated)
 
-    def _select(self, task: Task, pool: Population, slack: Array) -> tuple[Rows, Rows, Array]:
+    def _select(self, task: Task, pool: Population, allowed: Array) -> tuple[Rows, Rows, Array]:
         """Return the survivors of a population and its children, with all ranks and crowding."""
-        violation = jnp.where(pool.violation <= slack, 0, pool.violation)
+        violation = jnp.where(pool.violation <= allowed, 0, pool.violation)
         unit = _normalised(pool.fun, (violation == 0) & (np.arange(pool.size) < self.pop_size))
-        tilted = unit + TRADE_OFF * sum(unit.T)[:, None]
+        trade_off = TRADE_OFF_OF_TWO if task.n_objectives == 2 else TRADE_OFF
+        tilted = unit + trade_off * sum(unit.T)[:, None]
         ranks, crowding = kernels.rank_and_crowd(tilted, violation, distinct=True)
         shifted = task.n_objectives > MAX_PARETO_OBJECTIVES
         kept = kernels.vicinity_survivors(self.pop_size, pool.fun, ranks, shifted=shifted)

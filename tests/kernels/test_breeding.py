@@ -9,6 +9,7 @@ from scipy import stats
 
 from jaxcop import kernels
 from jaxcop.kernels import secant
+from jaxcop.kernels.power import power
 
 KEY = jax.random.key(0)
 N = 8000
@@ -19,6 +20,15 @@ A, B = np.array([0.02, -1.0, 2.5, 1.0]), np.array([0.6, 4.9, 2.5, 1.0])
 def assert_same_distribution(ours, theirs):
     for column, reference in zip(ours.T, theirs.T, strict=True):
         assert stats.ks_2samp(column, reference).pvalue > 1e-3
+
+
+def test_power_has_five_digits():
+    rng = np.random.default_rng(0)
+    base = np.exp(rng.uniform(-16, 16, N) * rng.random(N) ** 4).astype(np.float32)
+    exponent = rng.uniform(-2, 2, N).astype(np.float32)
+    np.testing.assert_allclose(jax.jit(power)(base, exponent), base**exponent, rtol=1e-5)
+    ends = jax.jit(power)(np.float32([0, 1, np.inf]), np.float32([21, 21, -21]))
+    np.testing.assert_allclose(ends, [0, 1, 0], atol=1e-37)
 
 
 def test_sbx_matches_pymoo():
