@@ -43,13 +43,25 @@ plugins:
               warn_missing_types: false
 
 nav:
+  - index.md
   - Guide:
       - problems.md
+      - choosing.md
+      - constraints.md
       - embedding.md
       - black-boxes.md
       - migrating.md
+  - Solvers:
+      - solvers/democ.md
+      - solvers/mocode.md
   - Experiments:
       - benchmarks.md
+      - studies.md
+      - clusters.md
+      - reproduction.md
+      - performance.md
   - Extending:
       - new-solver.md
+      - architecture.md
+      - contributing.md
   - api.md

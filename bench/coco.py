@@ -33,6 +33,8 @@ def run_jaxcop(problem, budget):
         seed=problem.index,
         x0=problem.initial_solution,
         max_evals=budget // 2,
+        callback=lambda _: problem.final_target_hit,
+        every=10,
     )
 
 
