@@ -6,6 +6,7 @@ import os
 import site
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from pathlib import Path
@@ -96,7 +97,8 @@ def _on_loopback() -> Iterator[None]:
     }
     # This process read the switch when it imported Ray.
     switch = mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False)
-    with mock.patch.dict(os.environ, settings), switch:
+    with mock.patch.dict(os.environ, settings), switch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"os\.fork")  # Ray forks only to start other programs.
         yield
 
 

@@ -93,21 +93,44 @@ def test_engineering_designs():
     assert list(table.frame.loc[0, ["paper best", "success", "verdict"]]) == [0.012665, 1, "agrees"]
 
 
+def judged(paper, part, folder, problem, budgets):
+    """Judge one compiled solver under a paper's labels, with budgets that decide who wins."""
+    solvers = [{"name": "nsga2", "label": k, "max_evals": v} for k, v in budgets.items()]
+    renamed = {"name": "zdt1", "label": problem}
+    study.sweep(study.Study(problems=renamed, solvers=solvers, seeds=5, history=0), folder)
+    return [table.frame for table in PAPERS[paper]()[part].judge(folder)]
+
+
 def test_modesa_names_the_best_solver(tmp_path):
-    rivals, levels = study.reproduce("modesa", tmp_path, problems="zdt4", seeds=2)
-    igd = study.load(tmp_path / "modesa-main").groupby("solver")["igd"]
-    assert list(rivals.frame.loc[0, ["best", "paper"]]) == [igd.mean().idxmin(), "nsga2"]
-    assert list(levels.frame.loc[0, ["IGD", "paper"]]) == [igd.min()["modesa"], 0.0044915]
+    budgets = {"modesa": 4000, "nsga2": 400, "modea": 200}
+    rivals, levels = judged("modesa", "main", tmp_path, "zdt4", budgets)
+    assert list(rivals.loc[0, ["best", "paper", "verdict"]]) == ["modesa", "nsga2", "differs"]
+    best = study.load(tmp_path)["igd"].min()
+    assert list(levels.loc[0, ["IGD", "paper", "verdict"]]) == [best, 0.0044915, "differs"]
 
 
 def test_cmboa_coverage_against_brute_force(tmp_path):
-    coverage, volume = study.reproduce("cmboa", tmp_path, problems="ctp4", seeds=4)
-    runs = study.load(tmp_path / "cmboa-main", arrays="front")
+    coverage, volume = judged("cmboa", "main", tmp_path, "cf6", {"cmboa": 6000, "nsga2": 4000})
+    runs = study.load(tmp_path, arrays="front")
     ours, theirs = (map(np.stack, group["front"]) for _, group in runs.groupby("solver"))
     shares = [(a[:, None] <= b).all(-1).any(0).mean() for a, b in zip(ours, theirs, strict=True)]
-    assert coverage.frame["cmboa"][0] == pytest.approx(np.mean(shares))
-    assert volume.frame["nsga2"][0] == pytest.approx(runs["hypervolume"][4:].mean())
-    assert coverage.frame["paper winner"][0] == "cmboa"
+    assert coverage["cmboa"][0] == pytest.approx(np.mean(shares))
+    assert volume["nsga2"][0] == pytest.approx(runs["hypervolume"][5:].mean())
+    assert (coverage["paper winner"][0], coverage["verdict"][0]) == ("nsga2", "differs")
+    assert (volume["paper winner"][0], volume["verdict"][0]) == ("cmboa", "agrees")
+
+
+@pytest.mark.parametrize(
+    ("paper", "part", "budgets", "verdicts"),
+    [
+        ("modesa", "crowding", {"modesa-cd": 4000, "modea": 200}, ["agrees"]),
+        ("cmboa", "migration", {"cmboa": 200, "original": 8000}, ["differs"]),
+        ("cmboa", "disturbance", {"cmboa": 8000, "0.2": 8000, "0.4": 200}, ["agrees", "differs"]),
+    ],
+)
+def test_variants(tmp_path, paper, part, budgets, verdicts):
+    (frame,) = judged(paper, part, tmp_path, "zdt1", budgets)
+    assert list(frame["verdict"]) == verdicts
 
 
 @pytest.mark.parametrize(
