@@ -7,14 +7,15 @@ from jaxtyping import Array, Bool, Float, Int32
 
 from jaxcop import kernels
 from jaxcop.core.population import Population
-from jaxcop.core.solver import Task
-from jaxcop.solvers.auto.shade import typical_size
+from jaxcop.solvers.auto.shade import Evolution, typical_size
 
 # Where a local search starts: at the population's best, anywhere, or near the record.
 LEADER, ANYWHERE, NEARBY = range(3)
 FIRST_POLISH = 20
-REWARD = 3
-"""A search that sets a record earns this many times its cost for further searches."""
+EAGER_SHARE = 0.5
+"""The local searches' share of evaluations while they are fully trusted."""
+RESCUE_SHARE = 0.6
+"""Their share while the population cannot reach feasibility by itself."""
 
 
 class Ledger(NamedTuple):
@@ -26,12 +27,12 @@ class Ledger(NamedTuple):
     """The objective's typical variation over the box."""
     credit: Float[Array, ""]
     """Evaluations that local searches may still spend."""
+    trust: Float[Array, ""]
+    """From 0 to 1: how well local searches have lately done beside the population."""
     origin: Int32[Array, ""]
     """Where the present local search started."""
     to_beat: Float[Array, ""]
     """The record when it started."""
-    cost: Int32[Array, ""]
-    """The evaluations that it has used."""
     explorations: Int32[Array, ""]
     """Local searches that did not start at the leader."""
     polish_at: Int32[Array, ""]
@@ -55,16 +56,16 @@ class Ledger(NamedTuple):
         return jnp.minimum(eps**0.5 * self.fun_unit, relative) + 64 * eps * size
 
 
-def start(task: Task, batch: Population) -> Ledger:
-    """Open the accounts, with credit for about a dozen searches on a smooth problem."""
+def start(batch: Population) -> Ledger:
+    """Open the accounts."""
     record, zero = _best_of(batch), jnp.int32(0)
     return Ledger(
         record=record,
         fun_unit=typical_size(batch.fun - record.fun),
-        credit=jnp.minimum(300 * (task.dim + 2), 0.1 * task.max_evals.astype(task.dtype)),
+        credit=jnp.zeros_like(record.fun),
+        trust=jnp.ones_like(record.fun),
         origin=zero + LEADER,
         to_beat=jnp.full_like(record.fun, jnp.inf),
-        cost=zero,
         explorations=zero,
         polish_at=zero + FIRST_POLISH,
         agreeing=zero,
@@ -87,13 +88,19 @@ def note_batch(ledger: Ledger, batch: Population) -> Ledger:
 
 
 def note_generation(
-    ledger: Ledger, generation: Int32[Array, ""], last: Bool[Array, ""], earned: Float[Array, ""]
+    ledger: Ledger, evolution: Evolution, last: Bool[Array, ""], least_share: Float[Array, ""]
 ) -> tuple[Ledger, Bool[Array, ""]]:
     """Book a generation of the global search, and say whether its leader is to be refined."""
-    polish = last | ((generation >= ledger.polish_at) & (ledger.credit + earned > 0))
+    population, generation = evolution.population, evolution.generation
+    stranded = (generation >= 10) & (population.violation.min() > 0)
+    share = jnp.where(stranded, RESCUE_SHARE, EAGER_SHARE * ledger.trust)
+    share = jnp.maximum(share, least_share)
+    credit = ledger.credit + population.size * share / (1 - share)
+    polish = last | ((generation >= ledger.polish_at) & (credit > 0))
     polish_at = jnp.where(polish, generation * 3 // 2, ledger.polish_at)
     ledger = ledger._replace(
-        credit=ledger.credit + earned,
+        credit=credit,
+        trust=0.98 * ledger.trust,
         polish_at=jnp.where(last, FIRST_POLISH, polish_at),
         idle_restarts=ledger.idle_restarts + last,
     )
@@ -105,22 +112,19 @@ def open_search(ledger: Ledger, polish: Bool[Array, ""]) -> Ledger:
     return ledger._replace(
         origin=jnp.where(polish, LEADER, ANYWHERE + ledger.explorations % 2),
         to_beat=ledger.best_fun,
-        cost=jnp.int32(0),
         explorations=ledger.explorations + ~polish,
     )
 
 
-def note_step(
-    ledger: Ledger, cost: Int32[Array, ""], done: Bool[Array, ""], fun: Float[Array, ""]
-) -> Ledger:
-    """Book a batch of the local search, which stands at the feasible objective `fun`."""
-    tolerance, total = ledger.tolerance(fun), ledger.cost + cost
-    paid_off = done & (ledger.origin != LEADER) & (fun + tolerance < ledger.to_beat)
-    votes = done & (ledger.origin == ANYWHERE) & (fun < jnp.inf)
-    agrees = fun <= ledger.best_fun + tolerance
+def note_search(ledger: Ledger, fun: Float[Array, ""], population: Population) -> Ledger:
+    """Book a local search that has ended at the feasible objective `fun`, or else infinity."""
+    tolerance, from_anywhere = ledger.tolerance(fun), ledger.origin == ANYWHERE
+    votes, agrees = from_anywhere & (fun < jnp.inf), fun <= ledger.best_fun + tolerance
+    set_record = (ledger.origin != LEADER) & (fun + tolerance < ledger.to_beat)
+    outdone = from_anywhere & jnp.any((population.violation == 0) & (population.fun < fun))
+    trust = jnp.where(outdone, 0.5 * ledger.trust, ledger.trust)
     return ledger._replace(
-        credit=ledger.credit + jnp.where(paid_off, REWARD * total, 0) - cost,
-        cost=total,
+        trust=jnp.where(set_record | (votes & agrees), jnp.minimum(ledger.trust + 0.25, 1), trust),
         agreeing=ledger.agreeing + (votes & agrees),
         dissenting=ledger.dissenting + (votes & ~agrees),
     )

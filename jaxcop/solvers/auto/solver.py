@@ -17,9 +17,6 @@ from jaxcop.solvers.auto import ledger as ledgers
 from jaxcop.solvers.auto import shade, sqp
 from jaxcop.solvers.auto.ledger import Ledger
 
-RESCUE_SHARE = 0.6
-"""The local searches' share while the population cannot reach feasibility by itself."""
-
 
 class AutoState(Frozen):
     evolution: shade.Evolution
@@ -37,7 +34,7 @@ class Auto(Solver):
         refine: Whether to run local searches.
         derivatives: Take their derivatives from JAX instead of finite differences. These are
             counted in `Result.jacobian_evals`.
-        local_share: The share of evaluations that local searches get while they set no records.
+        local_share: The least share of evaluations that local searches get.
     """
 
     pop_size: int | None = static(default=None)  # type: ignore[assignment]
@@ -59,7 +56,7 @@ class Auto(Solver):
         return task.uniform(key, self.pop_size or min(max(6 * task.dim, 40), 150))
 
     def init(self, key: Key[Array, ""], task: Task, batch: Population) -> AutoState:
-        evolution, ledger = shade.start(task, batch), ledgers.start(task, batch)
+        evolution, ledger = shade.start(task, batch), ledgers.start(batch)
         state = AutoState(evolution=evolution, ledger=ledger, n_eq=np.shape(batch.eq)[1])
         if not self.refine or all(task.discrete):
             return state
@@ -102,8 +99,13 @@ class Auto(Solver):
 
         def refine() -> tuple[AutoState, Bool[Array, ""]]:
             new = local.tell(search, batch, state.jacobian, state.ledger.to_beat)
-            done, fun = new.phase == sqp.DONE, local.fun_if_feasible(new.values)
-            ledger = ledgers.note_step(state.ledger, local.cost(search), done, fun)
+            ledger = state.ledger._replace(credit=state.ledger.credit - local.cost(search))
+            fun, population = local.fun_if_feasible(new.values), state.evolution.population
+            ledger = lax.cond(
+                new.phase == sqp.DONE,
+                lambda: ledgers.note_search(ledger, fun, population),
+                lambda: ledger,
+            )
             return state.replace(search=new, ledger=ledger), jnp.asarray(False)
 
         evolving = search.phase == sqp.DONE
@@ -131,11 +133,8 @@ class Auto(Solver):
         size = state.evolution.population.size
         evolution = shade.tell(task, state.evolution, batch.take(slice(size)))
         last = shade.exhausted(evolution, state.ledger.best_fun)
-        stranded = (evolution.generation >= 10) & (evolution.population.violation.min() > 0)
-        share = task.value(self.local_share)
-        share = jnp.where(stranded, jnp.maximum(share, RESCUE_SHARE), share)
-        earned = size * share / (1 - share)
-        ledger, polish = ledgers.note_generation(state.ledger, evolution.generation, last, earned)
+        least_share = task.value(self.local_share)
+        ledger, polish = ledgers.note_generation(state.ledger, evolution, last, least_share)
         evolution = lax.cond(last, shade.restart, lambda same: same, evolution)
         return state.replace(evolution=evolution, ledger=ledger), polish
 
