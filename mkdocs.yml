@@ -52,8 +52,13 @@ nav:
       - black-boxes.md
       - migrating.md
   - Solvers:
+      - solvers/cmboa.md
+      - solvers/de.md
       - solvers/democ.md
+      - solvers/mdedp.md
       - solvers/mocode.md
+      - solvers/modesa.md
+      - solvers/nsga2.md
   - Experiments:
       - benchmarks.md
       - studies.md
