@@ -52,7 +52,9 @@ def command(
             dtype = choose_dtype(options["dtype"])
             n_objectives = loop.inspect(stated.anonymous(), dtype).values.fun.size
     name = solver or type(jaxcop.solvers.default(n_objectives)).__name__
-    method = jaxcop.solvers.get(name, **dict(map(_setting, settings))) if solver or settings else None
+    method = (
+        jaxcop.solvers.get(name, **dict(map(_setting, settings))) if solver or settings else None
+    )
     if plot is not None:
         _check_plot(plot, n_objectives)
 
