@@ -7,7 +7,7 @@ from jaxtyping import Array, Bool, Float, Int32
 
 from jaxcop import kernels
 from jaxcop.core.population import Population
-from jaxcop.solvers.auto.shade import Evolution, typical_size
+from jaxcop.solvers.auto.shade import MAX_DEFAULT_SIZE, Evolution, typical_size
 
 # Where a local search starts: at the population's best, anywhere, or near the record.
 LEADER, ANYWHERE, NEARBY = range(3)
@@ -95,7 +95,8 @@ def note_generation(
     stranded = (generation >= 10) & (population.violation.min() > 0)
     share = jnp.where(stranded, RESCUE_SHARE, EAGER_SHARE * ledger.trust)
     share = jnp.maximum(share, least_share)
-    credit = ledger.credit + population.size * share / (1 - share)
+    # A local step handles a batch as large as the population, so a larger one earns no more.
+    credit = ledger.credit + min(population.size, MAX_DEFAULT_SIZE) * share / (1 - share)
     polish = last | ((generation >= ledger.polish_at) & (credit > 0))
     polish_at = jnp.where(polish, generation * 3 // 2, ledger.polish_at)
     ledger = ledger._replace(

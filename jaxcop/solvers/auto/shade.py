@@ -14,6 +14,7 @@ from jaxcop.kernels.linear import vecmat
 from jaxcop.kernels.native import read, write
 from jaxcop.kernels.rows import take_rows, where_rows
 
+MAX_DEFAULT_SIZE = 150
 MEMORY = 6
 ELITE_SHARE = 0.2
 PATIENCE = 30

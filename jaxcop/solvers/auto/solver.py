@@ -53,7 +53,9 @@ class Auto(Solver):
         return max(min(50_000 * max(dim, 4), 1_000_000), 100 * (self.pop_size or 0))
 
     def sample(self, key: Key[Array, ""], task: Task) -> Float[Array, "pop dim"]:
-        return task.uniform(key, self.pop_size or min(max(6 * task.dim, 40), 150))
+        return task.uniform(
+            key, self.pop_size or min(max(6 * task.dim, 40), shade.MAX_DEFAULT_SIZE)
+        )
 
     def init(self, key: Key[Array, ""], task: Task, batch: Population) -> AutoState:
         evolution, ledger = shade.start(task, batch), ledgers.start(batch)
