@@ -49,7 +49,8 @@ def _judge_main(folder: Path) -> list[Table]:
         "hypervolume": "Mean hypervolume as a share of the reference front's. The paper does not "
         "say how it scales its own, so only the winners can be compared.",
     }
-    rule = f"The winner is by the rank-sum test at {ALPHA}, and a row agrees if it is the paper's."
+    rule = f"The winner is by the rank-sum test at {ALPHA}, so it may have the lower mean. "
+    rule += "A row agrees if it is the paper's."
     formats = {f"{source}{name}": ".4f" for source in ("", "paper ") for name in ("cmboa", "nsga2")}
     formats |= {"p": ".2g", "paper p": ".2g"}
     tables = []
