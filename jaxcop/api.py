@@ -20,7 +20,7 @@ from jaxcop.core import (
     watching,
 )
 from jaxcop.core.frozen import is_traced
-from jaxcop.core.job import Job, choose_dtype, make_job
+from jaxcop.core.job import Job, choose_dtype, make_job, usual_promotion
 from jaxcop.core.problem import Problem
 from jaxcop.core.result import Result
 from jaxcop.core.seeds import count_seeds, seed_words
@@ -29,6 +29,7 @@ from jaxcop.core.solver import Solver
 from jaxcop.core.watching import Watch
 
 
+@usual_promotion()
 def minimize(
     problem: Problem,
     solver: Solver | str | None = None,
@@ -112,7 +113,8 @@ def minimize(
     problem = problem.anonymous()
     found = loop.inspect(problem, precision)
     job, words = job_for(found.values.fun.size), seed_words(seed)
-    if traced or found.captures_tracers:
+    debugging = jax.config.jax_disable_jit and not watch.wanted  # type: ignore[attr-defined]
+    if traced or found.captures_tracers or debugging:
         if watch.wanted:
             raise ValueError("callback and checkpoint do not work inside jit, vmap, scan or grad.")
         if problem.black_box is not None:

@@ -9,7 +9,7 @@ from jax.typing import ArrayLike, DTypeLike
 from jaxcop import solvers
 from jaxcop.core import encoding, saving, stepping, values
 from jaxcop.core.driver import Run
-from jaxcop.core.job import choose_dtype, make_job
+from jaxcop.core.job import choose_dtype, make_job, usual_promotion
 from jaxcop.core.result import Result, Status
 from jaxcop.core.seeds import count_seeds, seed_words
 from jaxcop.core.settings import check_range, whole_number
@@ -35,6 +35,7 @@ class Optimizer:
         goal: As for `minimize`.
     """
 
+    @usual_promotion()
     def __init__(
         self,
         space: Space,
@@ -89,6 +90,7 @@ class Optimizer:
         """The number of points told so far."""
         return 0 if self._run is None else int(self._run.evals)
 
+    @usual_promotion()
     def ask(self) -> Any:
         """Return the points to evaluate: NumPy arrays in the space's structure, a row per point.
 
@@ -102,6 +104,7 @@ class Optimizer:
             self._asked = stepping.ask(self._job, self._run)
         return jax.tree.map(np.array, self._asked and self._asked.points)
 
+    @usual_promotion()
     def tell(self, fun: Any, ineq: Any = None, eq: Any = None) -> None:
         """Report the values of the asked points, in their order. NaN marks a failed point.
 
@@ -127,6 +130,7 @@ class Optimizer:
         self._run = stepping.tell(self._job, self._seed, self._asked, (fun, ineq, eq))
         self._sizes, self._asked = sizes, None
 
+    @usual_promotion()
     def result(self) -> Result:
         """Return the best point or the front so far."""
         if self._run is None:
@@ -138,6 +142,7 @@ class Optimizer:
         identity = saving.identify(self._job, self._seed)
         saving.write(path, identity, self._sizes, self._run, self._asked is not None)
 
+    @usual_promotion()
     def load(self, path: saving.PathLike) -> Self:
         """Take up a saved state, and return this optimizer.
 

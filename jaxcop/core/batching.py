@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, UInt32
@@ -77,4 +78,5 @@ def _devices() -> list[Any]:
 
 def _constant(leaf: Array) -> Array:
     """Make a run a constant under `jax.grad`, which cannot go back through its loop."""
-    return lax.stop_gradient(leaf) if jax.dtypes.issubdtype(leaf.dtype, np.inexact) else leaf
+    leaf = jnp.asarray(leaf)
+    return lax.stop_gradient(leaf) if jnp.issubdtype(leaf.dtype, jnp.inexact) else leaf

@@ -84,16 +84,24 @@ def _with_spelling_help(cls: type[Frozen]) -> Any:
     return init
 
 
+@functools.cache
+def _layout(cls: type[Frozen]) -> list[tuple[str, Any, bool]]:
+    return [
+        (field.name, jax.tree_util.GetAttrKey(field.name), "static" in field.metadata)
+        for field in dataclasses.fields(cls)
+    ]
+
+
 def _flatten(node: Frozen) -> tuple[list[tuple[Any, Any]], Any]:
     children, fixed = [], []
-    for field in dataclasses.fields(node):
-        value = getattr(node, field.name)
+    for name, key, is_static in _layout(type(node)):  # type: ignore[arg-type]
+        value = getattr(node, name)
         if callable(value) and not isinstance(value, Frozen):
-            fixed.append((field.name, Opaque(value)))
-        elif field.metadata.get("static") or isinstance(value, str):
-            fixed.append((field.name, value))
+            fixed.append((name, Opaque(value)))
+        elif is_static or isinstance(value, str):
+            fixed.append((name, value))
         else:
-            children.append((jax.tree_util.GetAttrKey(field.name), value))
+            children.append((key, value))
     return children, (tuple(key.name for key, _ in children), tuple(fixed))
 
 

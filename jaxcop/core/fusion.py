@@ -12,10 +12,12 @@ from typing import Any
 import jax
 from jax.extend.core import jaxprs_in_params
 
+from jaxcop.core.problem import values_at
 from jaxcop.kernels.native import as_one_kernel
 
-# Beyond these sizes dispatch no longer matters, and XLA's threads and libraries start to pay.
-MAX_OPERATIONS = 20_000
+# One kernel's compile time grows faster than the length of the user's functions.
+MAX_OPERATIONS = 1200
+# Beyond this dispatch no longer matters, and XLA's threads and libraries start to pay.
 MAX_ELEMENTS = 1 << 18
 
 _OPTIONS: dict[str, Any] = {
@@ -56,8 +58,10 @@ def obstacles(jaxpr: Any) -> set[str]:
     outputs = [output.aval for equation in equations for output in equation.outvars]
     if any(math.prod(getattr(output, "shape", ())) > MAX_ELEMENTS for output in outputs):
         found.add("a large array")
-    if len(equations) > MAX_OPERATIONS:
-        found.add("a long program")
+    calls = [each for each in equations if each.params.get("name") == values_at.__name__]
+    bodies = [body for call in calls for body in jaxprs_in_params(call.params)]
+    if any(len(list(_equations(body, set()))) > MAX_OPERATIONS for body in bodies):
+        found.add("long functions")
     return found
 
 

@@ -1,7 +1,9 @@
 """A checked request: everything about a run but its seed and the user's functions."""
 
+import contextlib
 import math
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -100,6 +102,13 @@ def make_job(
         why = f"to pay for the first generation of {type(solver).__name__}"
         whole_number("max_evals", job.max_evals, job.first_rows(), why)
     return job
+
+
+@contextlib.contextmanager
+def usual_promotion() -> Iterator[None]:
+    """Suspend the caller's strict promotion settings, since the kernels rely on NumPy's rules."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
 
 
 def choose_dtype(dtype: DTypeLike | None) -> np.dtype:

@@ -19,6 +19,8 @@ from jaxcop.core.values import Values, check_real, check_triple, padded
 
 UserFunction = Callable[..., Any]
 
+_GROUP = 32
+
 
 class Evaluation(NamedTuple):
     """The values at one point.
@@ -252,7 +254,15 @@ def _flatten(output: Any, dtype: DTypeLike) -> Float[Array, " size"]:
     for leaf in leaves:
         check_real(leaf.dtype)
     parts = [leaf.astype(dtype).ravel() for leaf in leaves]
+    if len(parts) > 2 * _GROUP and all(len(part) == 1 for part in parts):
+        parts = [_pack(parts[start : start + _GROUP]) for start in range(0, len(parts), _GROUP)]
     return jnp.concatenate(parts) if parts else jnp.zeros(0, dtype)
+
+
+def _pack(scalars: list[Float[Array, "1"]]) -> Float[Array, " size"]:
+    """Join scalars in a way that XLA compiles as one kernel. A concatenation makes one each."""
+    places = np.arange(len(scalars), dtype=np.int32)
+    return jax.lax.select_n(places, *(jnp.broadcast_to(each, places.shape) for each in scalars))
 
 
 @jax.jit

@@ -109,3 +109,26 @@ def test_one_kernel_can_be_switched_off():
     command = [sys.executable, "-m", "jaxcop", "run", "g06", "--solver", "mdedp"]
     environment = os.environ | {"JAXCOP_ONE_KERNEL": "0"}
     assert "success   100.0%" in subprocess.check_output(command, env=environment, text=True)
+
+
+@pytest.mark.parametrize(
+    "mode",
+    [
+        jax.disable_jit,
+        lambda: jax.numpy_rank_promotion("raise"),
+        lambda: jax.numpy_dtype_promotion("strict"),
+    ],
+    ids=["without jit", "strict ranks", "strict dtypes"],
+)
+def test_the_callers_debugging_modes_change_nothing(mode):
+    problem = jaxcop.Problem(lambda x: jnp.sum(x**2), jaxcop.Real(-1, 1, shape=2))
+    with mode():
+        result = jaxcop.minimize(problem, SOLVER, max_evals=60)
+    np.testing.assert_allclose(result.x, jaxcop.minimize(problem, SOLVER, max_evals=60).x)
+
+
+def test_a_long_list_of_constraints_keeps_its_order_and_takes_the_plain_path():
+    space = jaxcop.Real(0, 1)
+    problem = jaxcop.Problem(jnp.sin, space, ineq=lambda x: [x - i for i in range(650)])
+    np.testing.assert_array_equal(problem.evaluate(0.5).ineq, 0.5 - np.arange(650))
+    assert obstacles(problem, SOLVER) == {"long functions"}
