@@ -18,7 +18,7 @@ import jaxcop
 from jaxcop import metrics, runtime
 
 PEER = "pymoo"
-SOLVERS = ("autofront", "nsga2", "modesa", "modea", "cmboa")
+SOLVERS = ("autofront", "nsga2", "modesa", "cmboa")
 INDICATORS = {"IGD": metrics.igd, "spread": metrics.spread, "HV ratio": metrics.hypervolume_ratio}
 FORMAT_VERSION = 1
 POP_SIZE = 100

@@ -149,8 +149,11 @@ def polynomial_mutation(
         value, exponent = take_rows(flat, at), take_rows(exponents, lax.div(at, jnp.int32(dim)))
         low, high = (take_rows(bound, lax.rem(at, jnp.int32(dim))) for bound in (lower, upper))
         draw = 2 * random.uniform(step_key, jumps, jnp.float32) - 1
-        behind = (jnp.where(draw < 0, high - value, value - low) / (high - low)).astype(jnp.float32)
-        share = 1 - power(1 - jnp.abs(draw) * (1 - power(behind, exponent)), 1 / exponent)
+        room = jnp.where(draw < 0, value - low, high - value) / (high - low)
+        beyond = power((1 - room).astype(jnp.float32), exponent)
+        share = 1 - power(1 - jnp.abs(draw) * (1 - beyond), 1 / exponent)
+        # Close to the bound that formula cancels to nothing, and the step is all but uniform.
+        share = jnp.where(room * exponent < 0.01, jnp.abs(draw) * room, share)
         step = jnp.where(draw < 0, -share, share) * (high - low)
         return add_at(flat, at, jnp.where((reached <= x.size) & (low < high), step, 0)), reached[-1]
 

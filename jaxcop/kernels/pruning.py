@@ -6,7 +6,7 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int32
+from jaxtyping import Array, Bool, Float, Int, Int32
 
 from jaxcop.kernels.dominance import Mask, Objectives
 from jaxcop.kernels.native import by_platform, read, repeat, write
@@ -16,6 +16,11 @@ from jaxcop.kernels.selection import argbest
 
 Columns = Float[Array, "objectives pop"]
 Count = Int32[Array, ""]
+Scores = Int[Array, "*rows"]
+"""The bits of floats that are not negative, which keep their order and whose minima vectorise.
+
+The greatest integer marks a row that is gone.
+"""
 
 
 @jax.jit(static_argnames=("count", "shifted"))
@@ -92,47 +97,39 @@ def _prune_lazily(
     The row with the least score is measured again, and goes if its score still holds.
     """
     rows = jnp.arange(len(protected), dtype=jnp.int32)
-    # Floats that are not negative have the order of their bits, and integer minima vectorise.
     bits = jnp.iinfo(f"int{8 * unit.dtype.itemsize}")
 
     def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         scores, row, steps, left = carry
-        score = measure(unit, lambda at: at(scores) < bits.max, row, size)
+        score = measure(unit, scores, row, size)
         score = jnp.where(read(protected, row), jnp.inf, score)
         fresh = lax.bitcast_convert_type(score, bits.dtype)
         scores = write(scores, row, jnp.where(fresh <= read(scores, row), bits.max, fresh))
-        left -= read(scores, row) == bits.max
+        left -= ~_remains(read(scores, row))
         # The first steps give every row its score.
-        return (
-            scores,
-            lax.cond(steps < size, lambda: steps, lambda: first_least(scores)),
-            steps + 1,
-            left,
-        )
+        row = lax.cond(steps < size, lambda: steps, lambda: first_least(scores))
+        return scores, row, steps + 1, left
 
     unknown = jnp.where(rows < size, -1, bits.max).astype(bits.dtype)
-    start = (unknown, jnp.int32(0), jnp.int32(1), size)
-    return lax.while_loop(lambda carry: carry[-1] > places, step, start)[0] < bits.max
+    start: tuple[Array, ...] = (unknown, jnp.int32(0), jnp.int32(1), size)
+    return _remains(lax.while_loop(lambda carry: carry[-1] > places, step, start)[0])
 
 
-Alive = Callable[[Callable[[Array], Array]], Bool[Array, "..."]]
+def _remains(scores: Scores) -> Bool[Array, "*rows"]:
+    return scores < jnp.iinfo(scores.dtype).max
 
 
-def _vicinity(unit: Columns, alive: Alive, row: Count, size: Count) -> Float[Array, ""]:
+def _vicinity(unit: Columns, scores: Scores, row: Count, size: Count) -> Float[Array, ""]:
     """Walk outwards along the sorted first objective until no nearer neighbour can follow."""
-    point, far = [read(column, row) for column in unit], jnp.asarray(len(unit), unit.dtype)
+    far = jnp.asarray(len(unit), unit.dtype)
 
     def widen(carry: tuple[Array, list[Array], Array]) -> tuple[Array, list[Array], Array]:
         reach, nearest, bound = carry[0] + 1, list(carry[1]), far
         for other in (row - reach, row + reach):
             inside = (other >= 0) & (other < size)
-            gaps = [
-                (read(column, other) - own) ** 2 for column, own in zip(unit, point, strict=True)
-            ]
+            gaps = [(read(column, other) - read(column, row)) ** 2 for column in unit]
             bound = _lesser(bound, jnp.where(inside, gaps[0], far))
-            distance = jnp.where(
-                inside & alive(functools.partial(read, index=other)), sum(gaps), far
-            )
+            distance = jnp.where(inside & _remains(read(scores, other)), sum(gaps), far)
             for slot, held in enumerate(nearest):
                 nearest[slot], distance = _lesser(held, distance), _greater(held, distance)
         return reach, nearest, bound
@@ -142,12 +139,11 @@ def _vicinity(unit: Columns, alive: Alive, row: Count, size: Count) -> Float[Arr
     return functools.reduce(jnp.multiply, nearest)
 
 
-def _shifted_gap(unit: Columns, alive: Alive, row: Count, size: Count) -> Float[Array, ""]:
-    others = alive(lambda scores: scores) & (jnp.arange(unit.shape[1], dtype=jnp.int32) != row)
+def _shifted_gap(unit: Columns, scores: Scores, row: Count, size: Count) -> Float[Array, ""]:
+    others = _remains(scores) & (jnp.arange(unit.shape[1], dtype=jnp.int32) != row)
     squared = sum(_greater(column - read(column, row), 0) ** 2 for column in unit)
-    bits = jnp.iinfo(f"int{8 * unit.dtype.itemsize}")
-    distances = lax.bitcast_convert_type(jnp.where(others, squared, len(unit)), bits.dtype)
-    return lax.bitcast_convert_type(fold(lax.min, distances, bits.max), unit.dtype)
+    bits = lax.bitcast_convert_type(jnp.where(others, squared, len(unit)), scores.dtype)
+    return lax.bitcast_convert_type(fold(lax.min, bits, jnp.iinfo(bits.dtype).max), unit.dtype)
 
 
 # One instruction each, since unlike `minimum` and `maximum` they need not pass NaN on.

@@ -56,7 +56,8 @@ def newton_steps(slopes: Slopes, residuals: Residuals, free: Bool[Array, "pop di
 
     zero = jnp.zeros(free.shape, slopes.dtype)
     iterations = min(*slopes.shape[1:], MAX_ITERATIONS)
-    steps = repeat(iterations, improve, (zero, -residuals * scale, zero, zero[:, :1]))[0]
+    start: tuple[Array, ...] = (zero, -residuals * scale, zero, zero[:, :1])
+    steps = repeat(iterations, improve, start)[0]
     return jnp.where(jnp.isfinite(steps), steps, 0)
 
 

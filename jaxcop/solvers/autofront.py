@@ -31,6 +31,9 @@ MAX_PARETO_OBJECTIVES = 3  # With more, nearly all points are nondominated.
 SBX, LINKED, SPARSE = range(3)
 PRIORS = (3.0, 1.0, 1.0)
 MIN_SHARE = 0.07
+FOR_SURVIVING, FOR_EACH_FRONT = 0.05, 1.5  # A child's gain, and more if it outranks its parent.
+MEMORY = 0.9  # The weight of past gains in each generation.
+
 MAX_MUTATION_RATE = 0.2  # Or with few variables hardly any child would take a small step.
 LEAP_SHARE = 0.2  # Of the mutations, those that may cross the whole box.
 
@@ -108,24 +111,19 @@ class AutoFront(Solver):
         chains = state.chains and projection.learn(task, state.chains, batch)
         slack = state.slack.updated(task, members.points, size)
 
-        def renew(group: Members, allowed: Array, first: Array) -> tuple[Members, Array]:
-            pool = _joined((group.points, group.models), (batch.bare(), chains and chains.models))
-            kept, ranks, crowding = self._select(task, pool[0], allowed)
-            # A child earns a little by surviving, and more for each front that it gains.
-            survived = add_at(jnp.zeros_like(ranks), kept, jnp.ones_like(kept))[size:]
-            climb = jnp.maximum(take_rows(ranks, state.parents % size) - ranks[size:], 0)
-            climb *= state.parents - state.parents % size == first
-            return _taken(Members(*pool, ranks, crowding), kept), survived * (1 + 30 * climb)
-
+        # A loop over the populations compiles once, and treats them alike but for the slack.
         groups = jax.tree.map(lambda field: field.reshape(-1, size, *field.shape[1:]), members)
-        count = len(groups.ranks)
+        count, children = len(groups.ranks), (batch.bare(), chains and chains.models)
         allowed = jnp.array([0, slack.allowed(task)])[:count]
-        firsts = size * jnp.arange(count, dtype=jnp.int32)
-        groups, earned = jax.lax.map(lambda each: renew(*each), (groups, allowed, firsts))
+        parents = state.parents - size * jnp.arange(count, dtype=jnp.int32)[:, None]
+        groups, earned = jax.lax.map(
+            lambda each: self._renew(task, children, *each), (groups, allowed, parents)
+        )
         members = jax.tree.map(lambda field: field.reshape(-1, *field.shape[2:]), groups)
+
         used = state.operators == jnp.arange(len(PRIORS))[:, None]
-        gains = (used * earned.sum(0)).sum(1).astype(task.dtype) / jnp.maximum(used.sum(1), 1)
-        gains = 0.9 * state.gains + 0.1 * gains / (20 * count)
+        gains = (used * earned.mean(0)).sum(1) / jnp.maximum(used.sum(1), 1)
+        gains = MEMORY * state.gains + (1 - MEMORY) * gains
         return state._replace(members=members, chains=chains, slack=slack, gains=gains)
 
     def front(self, state: AutoFrontState) -> Population:
@@ -135,9 +133,9 @@ class AutoFront(Solver):
         self, key: Key[Array, ""], task: Task, members: Members, operators: Rows
     ) -> tuple[Rows, Points]:
         """Return each child's main parent, and the child. Its parents share a population."""
-        keys, size, box = iter(random.split(key, 12)), self.pop_size, (task.lower, task.upper)
+        keys, size, box = iter(random.split(key, 13)), self.pop_size, (task.lower, task.upper)
         is_scout = np.arange(size) >= (1 - SCOUT_SHARE) * size
-        starts = (is_scout * (members.points.size - size)).astype(np.int32)
+        starts = jnp.asarray(is_scout * (members.points.size - size), jnp.int32)
 
         def chance(share: Any) -> Bool[Array, " pop"]:
             return random.bernoulli(next(keys), share, (size,))
@@ -150,29 +148,45 @@ class AutoFront(Solver):
         parents, mates = jnp.where(kernels.precedes(*merits), one, other)
 
         unit = _normalised(members.points.fun, ~members.points.failed)
-        near = nearby(next(keys), unit, parents, jnp.asarray(starts), size, draws=6)
+        near = nearby(next(keys), unit, parents, starts, size, draws=6)
         far = (starts + rows for rows in distinct_pairs(next(keys), (size,), size))
         is_local = (operators == LINKED) & chance(0.8)
         a, b = (genes(jnp.where(is_local, *pair)) for pair in zip(near, far, strict=True))
         x, base = genes(parents), genes(jnp.where(operators == LINKED, parents, mates))
         mutants = base + random.uniform(next(keys), (size, 1), task.dtype, 0.1, 0.9) * (a - b)
         rate = where_rows(operators == LINKED, 1, 0.2 * random.uniform(next(keys), (size, 1)))
-        trials = kernels.midpoint(kernels.binomial(next(keys), x, mutants, rate), x, *box)
+        trials = kernels.binomial(next(keys), x, mutants, rate)
+        # Clipping reaches an optimum on a bound exactly, but early on it gathers the search there.
+        clipped = chance(0.5) & (task.progress > 0.5)
+        trials = where_rows(clipped, kernels.clip(trials, *box), kernels.midpoint(trials, x, *box))
         children = where_rows(operators == SBX, sbx_child(next(keys), x, base, *box, 20), trials)
-        index, rate = jnp.where(chance(LEAP_SHARE), 0, 20), min(1 / task.dim, MAX_MUTATION_RATE)
-        mutated = kernels.polynomial_mutation(next(keys), children, *box, index, rate)
+        index, odds = jnp.where(chance(LEAP_SHARE), 0, 20), min(1 / task.dim, MAX_MUTATION_RATE)
+        mutated = kernels.polynomial_mutation(next(keys), children, *box, index, odds)
         return parents, where_rows(operators == SPARSE, children, mutated)
 
-    def _select(self, task: Task, pool: Population, allowed: Array) -> tuple[Rows, Rows, Array]:
-        """Return the survivors of a population and its children, with all ranks and crowding."""
+    def _renew(
+        self, task: Task, children: Any, group: Members, allowed: Array, parents: Rows
+    ) -> tuple[Members, Float[Array, " pop"]]:
+        """Return the best of one population and the children, and what each child earned.
+
+        A violation up to `allowed` counts as none. `parents` are rows of this population, and out
+        of its range for the other's children.
+        """
+        size = self.pop_size
+        pool, models = _joined((group.points, group.models), children)
         violation = jnp.where(pool.violation <= allowed, 0, pool.violation)
-        unit = _normalised(pool.fun, (violation == 0) & (np.arange(pool.size) < self.pop_size))
+        unit = _normalised(pool.fun, (violation == 0) & (np.arange(pool.size) < size))
         trade_off = TRADE_OFF_OF_TWO if task.n_objectives == 2 else TRADE_OFF
-        tilted = unit + trade_off * sum(unit.T)[:, None]
+        tilted = unit + trade_off * unit.sum(axis=1, keepdims=True)
         ranks, crowding = kernels.rank_and_crowd(tilted, violation, distinct=True)
         shifted = task.n_objectives > MAX_PARETO_OBJECTIVES
-        kept = kernels.vicinity_survivors(self.pop_size, pool.fun, ranks, shifted=shifted)
-        return kept, ranks, crowding
+        kept = kernels.vicinity_survivors(size, pool.fun, ranks, shifted=shifted)
+
+        survived = add_at(jnp.zeros_like(ranks), kept, jnp.ones_like(kept))[size:]
+        climb = jnp.maximum(take_rows(ranks, parents % size) - ranks[size:], 0)
+        climb = jnp.where(parents // size == 0, climb, 0).astype(task.dtype)
+        earned = survived * (FOR_SURVIVING + FOR_EACH_FRONT * climb)
+        return _taken(Members(pool, models, ranks, crowding), kept), earned
 
 
 def _normalised(fun: Float[Array, "pop objectives"], mask: Bool[Array, " pop"]) -> Array:

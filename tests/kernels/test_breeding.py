@@ -61,6 +61,13 @@ def test_polynomial_mutation_matches_pymoo():
         assert np.all((moved >= LOWER) & (moved <= UPPER))
 
 
+def test_polynomial_mutation_closes_in_on_a_bound():
+    x = np.tile(LOWER + np.array([1e-12, 0, 0, 0]), (N, 1))
+    moved = np.asarray(jax.jit(kernels.polynomial_mutation)(KEY, x, LOWER, UPPER, 20.0, 1.0))[:, 0]
+    assert np.mean(moved < 1e-12) == pytest.approx(0.5, abs=0.02)
+    assert stats.kstest(moved[moved < 1e-12], stats.uniform(0, 1e-12).cdf).pvalue > 1e-3
+
+
 def test_tournament_favours_lower_merit_among_the_leading_rows():
     merit = np.array([1.0, 0.0, 1.0, np.nan, -9.0]), np.array([5, 9, 2, 0, 0])
     contest = jax.jit(lambda among: kernels.tournament(KEY, N, *merit, among=among))

@@ -42,8 +42,7 @@ def populations(objectives):
     rng = np.random.default_rng(objectives)
     for kind, constrained, _ in itertools.product(range(7), (False, True), range(3)):
         fun = rng.normal(size=(SIZE, objectives))
-        violation = rng.choice([0, 0, 0, 0.5, 1, 2, np.inf, np.nan], SIZE)
-        violation = violation if constrained else np.zeros(SIZE)
+        violation = rng.choice([0, 0, 0, 0.5, 1, 2, np.inf, np.nan] if constrained else [0.0], SIZE)
         if kind == 1:
             fun = np.round(fun)  # With both signs of zero.
         elif kind == 2:
