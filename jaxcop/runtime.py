@@ -1,5 +1,6 @@
 """Settings of a process that jaxcop owns: the command line, or a study's worker."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -12,6 +13,7 @@ def configure() -> None:
     The cache is the one that JAX is already told to use, or else `jaxcop` in the user's cache
     folder. Where that cannot be written, runs go without.
     """
+    gc.freeze()  # Spares the collector the imported modules, now and at exit.
     jax.config.update("jax_enable_x64", True)
     if not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
         try:

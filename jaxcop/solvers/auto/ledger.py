@@ -12,6 +12,8 @@ from jaxcop.solvers.auto.shade import MAX_DEFAULT_SIZE, Evolution, typical_size
 # Where a local search starts: at the population's best, anywhere, or near the record.
 LEADER, ANYWHERE, NEARBY = range(3)
 FIRST_POLISH = 20
+QUORUM = 8
+"""Searches from random points that must end at the record before it is believed."""
 EAGER_SHARE = 0.5
 """The local searches' share of evaluations while they are fully trusted."""
 RESCUE_SHARE = 0.6
@@ -123,9 +125,10 @@ def note_search(ledger: Ledger, fun: Float[Array, ""], population: Population) -
     votes, agrees = from_anywhere & (fun < jnp.inf), fun <= ledger.best_fun + tolerance
     set_record = (ledger.origin != LEADER) & (fun + tolerance < ledger.to_beat)
     outdone = from_anywhere & jnp.any((population.violation == 0) & (population.fun < fun))
+    confirms = votes & agrees & (ledger.agreeing < QUORUM)
     trust = jnp.where(outdone, 0.5 * ledger.trust, ledger.trust)
     return ledger._replace(
-        trust=jnp.where(set_record | (votes & agrees), jnp.minimum(ledger.trust + 0.25, 1), trust),
+        trust=jnp.where(set_record | confirms, jnp.minimum(ledger.trust + 0.25, 1), trust),
         agreeing=ledger.agreeing + (votes & agrees),
         dissenting=ledger.dissenting + (votes & ~agrees),
     )
@@ -133,7 +136,7 @@ def note_search(ledger: Ledger, fun: Float[Array, ""], population: Population) -
 
 def convinced(ledger: Ledger, generation: Int32[Array, ""]) -> Bool[Array, ""]:
     """Whether searches from all over the box, or population after population, find no better."""
-    unanimous = (ledger.agreeing >= 8) & (8 * ledger.dissenting <= ledger.agreeing)
+    unanimous = (ledger.agreeing >= QUORUM) & (8 * ledger.dissenting <= ledger.agreeing)
     evolved = (generation >= 50) | (ledger.idle_restarts > 0)
     return (ledger.record.violation == 0) & ((unanimous & evolved) | (ledger.idle_restarts >= 4))
 
