@@ -2,6 +2,7 @@
 
 from typing import ClassVar, NamedTuple
 
+import jax.numpy as jnp
 from jaxtyping import Array, Float, Int32, Key
 
 from jaxcop import kernels
@@ -10,12 +11,12 @@ from jaxcop.core.population import Population
 from jaxcop.core.settings import check_range
 from jaxcop.core.solver import Proposal, Setting, Solver, Task
 from jaxcop.kernels import random
+from jaxcop.kernels.genetic import distinct_pairs
 from jaxcop.kernels.rows import take_rows
 
 
 class NSGA2State(NamedTuple):
     population: Population
-    ranks: Int32[Array, " pop"]
     crowding: Float[Array, " pop"]
 
 
@@ -52,15 +53,14 @@ class NSGA2(Solver):
         return 250 * self.pop_size
 
     def init(self, key: Key[Array, ""], task: Task, batch: Population) -> NSGA2State:
-        return NSGA2State(batch.bare(), *kernels.rank_and_crowd(batch.fun, batch.violation))
+        return NSGA2State(batch.bare(), kernels.rank_and_crowd(batch.fun, batch.violation)[1])
 
     def ask(
         self, key: Key[Array, ""], task: Task, state: NSGA2State
     ) -> tuple[Proposal, NSGA2State]:
         keys, box = random.split(key, 3), (task.lower, task.upper)
         even = self.pop_size + self.pop_size % 2
-        winners = kernels.tournament(keys[0], even, state.ranks, -state.crowding)
-        x = take_rows(state.population.x, winners)
+        x = take_rows(state.population.x, _winners(keys[0], state, even))
         index, rate = task.value(self.crossover_index), task.value(self.crossover_rate)
         x = kernels.sbx(keys[1], x, *box, index, rate)[: self.pop_size]
         rate = task.value(1 / task.dim if self.mutation_rate is None else self.mutation_rate)
@@ -73,7 +73,17 @@ class NSGA2(Solver):
         pool = batch.bare().join(state.population)
         ranks, crowding = kernels.rank_and_crowd(pool.fun, pool.violation)
         kept = kernels.survivors(self.pop_size, ranks, -crowding)
-        return NSGA2State(pool.take(kept), take_rows(ranks, kept), take_rows(crowding, kept))
+        return NSGA2State(pool.take(kept), take_rows(crowding, kept))
 
     def front(self, state: NSGA2State) -> Population:
         return state.population
+
+
+def _winners(key: Key[Array, ""], state: NSGA2State, count: int) -> Int32[Array, " count"]:
+    """Hold contests of two. A member that dominates the other wins, or else the less crowded."""
+    first, second = distinct_pairs(key, (count,), state.population.size)
+    a, b = state.population.take(first), state.population.take(second)
+    wins = kernels.dominates(a.fun, b.fun, a.violation, b.violation)
+    loses = kernels.dominates(b.fun, a.fun, b.violation, a.violation)
+    has_more_room = take_rows(state.crowding, first) >= take_rows(state.crowding, second)
+    return jnp.where(wins | (~loses & has_more_room), first, second)
