@@ -67,7 +67,8 @@ class Result(Frozen):
         evals: The evaluations used.
         status: A `Status` code.
         history: A `History`, or `None` unless asked for.
-        nondominated: Which rows form the feasible front. `None` with one objective.
+        nondominated: Which rows form the feasible front. Of rows with equal objectives only
+            one is marked. `None` with one objective.
         evals_to_goal: The evaluations used when `goal` was first met, or -1 if it never was.
         jacobian_evals: The Jacobians taken, which `evals` does not include.
     """

@@ -109,8 +109,8 @@ def reduce_all(
 ) -> tuple[Array, ...]:
     """Do several reductions in one pass. Each is `(operation, array, identity)`."""
     if len(reductions) == 1:
-        # With a second operand, XLA neither splits the reduction nor calls a library.
-        return reduce_all(*reductions, *reductions, axis=axis)[:1]
+        # XLA splits a lone reduction or hands it to a library, and drops a twin that goes unused.
+        return (lax.min(*reduce_all(*reductions, *reductions, axis=axis)),)
     operations, arrays, identities = zip(*reductions, strict=True)
     return lax.reduce(
         arrays,

@@ -40,8 +40,7 @@ def fold(
     operation: Callable[[Array, Array], Array], values: Int[Array, " pop"], identity: int
 ) -> Int[Array, ""]:
     """Reduce integers in one vectorised pass."""
-    # XLA splits a lone reduction into slow windows, and drops a twin whose result goes unused.
-    return lax.min(*reduce_all((operation, values, identity), (operation, values, identity)))
+    return reduce_all((operation, values, identity))[0]
 
 
 def first_least(values: Int[Array, " pop"]) -> Int32[Array, ""]:

@@ -6,22 +6,44 @@ from jaxcop.core.frozen import static
 from jaxcop.core.population import Population
 from jaxcop.core.solver import Proposal, Solver, Task
 from jaxcop.errors import unknown_name
-from jaxcop.solvers._multi import *  # noqa: F403
-from jaxcop.solvers._single import *  # noqa: F403
 from jaxcop.solvers.auto import Auto
+from jaxcop.solvers.autofront import AutoFront
+from jaxcop.solvers.cmboa import CMBOA
 from jaxcop.solvers.de import DE
-from jaxcop.solvers.handlers import ConstraintHandler, FeasibilityRules
+from jaxcop.solvers.democ import DEMOC
+from jaxcop.solvers.handlers import (
+    ASFPreference,
+    ConstraintHandler,
+    EpsilonLevel,
+    FeasibilityRules,
+    OraclePenalty,
+    StochasticRanking,
+)
 from jaxcop.solvers.mdedp import MDEDP
+from jaxcop.solvers.mocode import MOCoDE
+from jaxcop.solvers.modesa import MODEA, MODESA
+from jaxcop.solvers.nsga2 import NSGA2
 
 __all__ = [
+    "CMBOA",
     "DE",
+    "DEMOC",
     "MDEDP",
+    "MODEA",
+    "MODESA",
+    "NSGA2",
+    "ASFPreference",
     "Auto",
+    "AutoFront",
     "ConstraintHandler",
+    "EpsilonLevel",
     "FeasibilityRules",
+    "MOCoDE",
+    "OraclePenalty",
     "Population",
     "Proposal",
     "Solver",
+    "StochasticRanking",
     "Task",
     "default",
     "get",
@@ -30,9 +52,8 @@ __all__ = [
 ]
 
 _SOLVERS: dict[str, type[Solver]] = {
-    name.lower(): value
-    for name, value in list(globals().items())
-    if isinstance(value, type) and issubclass(value, Solver) and value is not Solver
+    solver.__name__.lower(): solver
+    for solver in (Auto, DE, MDEDP, DEMOC, MOCoDE, AutoFront, NSGA2, MODESA, MODEA, CMBOA)
 }
 
 
@@ -51,5 +72,4 @@ def get(name: str, /, **settings: Any) -> Solver:
 
 def default(n_objectives: int = 1) -> Solver:
     """Return the solver that `minimize` uses when it is given none."""
-    wanted = ("auto", "de") if n_objectives == 1 else ("autofront", "nsga2")
-    return get(next(name for name in wanted if name in _SOLVERS))
+    return Auto() if n_objectives == 1 else AutoFront()

@@ -17,8 +17,8 @@ from jaxcop.kernels.indexed import add_at
 from jaxcop.kernels.neighbours import nearby
 from jaxcop.kernels.ordering import span
 from jaxcop.kernels.rows import take_rows, where_rows
-from jaxcop.solvers import projection
-from jaxcop.solvers.slack import Slack
+from jaxcop.solvers.autofront import projection
+from jaxcop.solvers.autofront.slack import Slack
 
 SCOUT_SHARE = 0.3  # Of the children, those bred from scouts.
 # A gain in one objective is worthless below this share of the loss in the others. That removes
