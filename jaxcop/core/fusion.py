@@ -12,7 +12,6 @@ from typing import Any
 import jax
 from jax.extend.core import jaxprs_in_params
 
-from jaxcop.core.problem import values_at
 from jaxcop.kernels.native import as_one_kernel
 
 # One kernel's compile time grows faster than the length of the user's functions.
@@ -58,7 +57,7 @@ def obstacles(jaxpr: Any) -> set[str]:
     outputs = [output.aval for equation in equations for output in equation.outvars]
     if any(math.prod(getattr(output, "shape", ())) > MAX_ELEMENTS for output in outputs):
         found.add("a large array")
-    calls = [each for each in equations if each.params.get("name") == values_at.__name__]
+    calls = [each for each in equations if each.params.get("name") == "values_at"]
     bodies = [body for call in calls for body in jaxprs_in_params(call.params)]
     if any(len(list(_equations(body, set()))) > MAX_OPERATIONS for body in bodies):
         found.add("long functions")

@@ -31,6 +31,8 @@ def as_one_kernel(function: Callable[..., T]) -> Callable[..., T]:
 
     def marked(*operands: Any) -> T:
         leaves, structure = jax.tree.flatten(operands)
+        if not any(leaf.size for leaf in leaves):
+            return function(*operands)
         empty = [np.zeros(leaf.shape, leaf.dtype) if leaf.size == 0 else None for leaf in leaves]
 
         @jax.jit

@@ -26,7 +26,8 @@ class MDEDP(Solver):
         first_weights: Weights of objective and violation while no member is feasible.
         max_weight: Cap on the objective's weight while some members are feasible.
         local_search: Whether to run the simplex search. Without it this is the paper's DEDP.
-        spx_offspring: μ, the points drawn from the simplex in each generation.
+        spx_offspring: μ, the points drawn from the simplex in each generation. The default is the
+            paper's one for every 20 members, since more make a small population collapse.
         spx_expansion: ε, by which the simplex is grown.
         initial_tolerance: δ(0), the equality tolerance at the start.
         tolerance_decay: The factor by which the tolerance shrinks in each generation.
@@ -41,7 +42,7 @@ class MDEDP(Solver):
     first_weights: tuple[ArrayLike, ArrayLike] = (0.1, 0.9)
     max_weight: Setting = 0.5
     local_search: bool = static(default=True)
-    spx_offspring: int = static(default=10)
+    spx_offspring: int | None = static(default=None)
     spx_expansion: Setting = 3.0
     initial_tolerance: ArrayLike = 3.0
     tolerance_decay: ArrayLike = 1.0168
@@ -51,7 +52,8 @@ class MDEDP(Solver):
 
     def __post_init__(self) -> None:
         self._check_size("pop_size", 4, "for DE/rand/1")
-        self._check_size("spx_offspring", 1, "(local_search=False turns the search off)")
+        if self.spx_offspring is not None:
+            self._check_size("spx_offspring", 1, "(local_search=False turns the search off)")
         self._check_setting("scale_factor", 0, 2)
         self._check_setting("crossover_rate", 0, 1)
         if not isinstance(self.first_weights, tuple | list):
@@ -84,7 +86,8 @@ class MDEDP(Solver):
             return Proposal(trials), state
         parents = state.take(simplex_parents(state.fun, state.violation)).x
         expansion = task.value(self.spx_expansion)
-        offspring = kernels.simplex(next(keys), parents, self.spx_offspring, expansion)
+        count = self.spx_offspring or max(1, self.pop_size // 20)
+        offspring = kernels.simplex(next(keys), parents, count, expansion)
         offspring = kernels.repair(self.spx_repair, next(keys), offspring, parents[0], *box)
         return Proposal(jnp.concatenate(stored([trials, offspring]))), state
 

@@ -59,7 +59,8 @@ class Auto(Solver):
 
     def init(self, key: Key[Array, ""], task: Task, batch: Population) -> AutoState:
         evolution, ledger = shade.start(task, batch), ledgers.start(batch)
-        state = AutoState(evolution=evolution, ledger=ledger, n_eq=np.shape(batch.eq)[1])
+        n_eq = 0 if batch.eq is None else batch.eq.shape[1]
+        state = AutoState(evolution=evolution, ledger=ledger, n_eq=n_eq)
         if not self.refine or all(task.discrete):
             return state
         search = self._local(task, state).start(key, state.ledger.record.x)
@@ -121,8 +122,8 @@ class Auto(Solver):
 
         assert told.search is not None
         due = (told.search.phase == sqp.DONE) & (polish | (told.ledger.credit > 0))
-        search, ledger = lax.cond(due, launch, lambda: (told.search, told.ledger))
-        return told.replace(search=search, ledger=ledger)
+        current, ledger = lax.cond(due, launch, lambda: (told.search, told.ledger))
+        return told.replace(search=current, ledger=ledger)
 
     def converged(self, task: Task, state: AutoState) -> Bool[Array, ""]:
         between_searches = True if state.search is None else state.search.phase == sqp.DONE
