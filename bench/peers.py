@@ -74,11 +74,10 @@ def _scipy_run(name, fun, constraint, seed, size, evals, target=-np.inf, **setti
 
 def scipy_de(seed):
     # The built-in formulas are plain arithmetic, so they also run on NumPy's columns.
-    g07 = jaxcop.problems.get("g07")
+    formulas = jaxcop.problems.get("g07").objective
+    fun, constraints = (lambda x: formulas(x)[0]), (lambda x: np.array(formulas(x)[1]))
     settings = {"strategy": "rand1bin", "mutation": F, "recombination": CR}
-    return _scipy_run(
-        "g07", g07.objective, lambda x: np.array(g07.ineq(x)), seed, DE_POP, DE_EVALS, **settings
-    )
+    return _scipy_run("g07", fun, constraints, seed, DE_POP, DE_EVALS, **settings)
 
 
 def pymoo_de(seed):
