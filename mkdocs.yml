@@ -52,6 +52,8 @@ nav:
       - black-boxes.md
       - migrating.md
   - Solvers:
+      - solvers/auto.md
+      - solvers/autofront.md
       - solvers/cmboa.md
       - solvers/de.md
       - solvers/democ.md
