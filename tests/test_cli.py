@@ -1,6 +1,8 @@
 import json
+import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -50,7 +52,7 @@ def test_users_file_gives_clean_json(cli):
 def test_nothing_feasible_still_prints(cli):
     (run,) = json.loads(cli("run model.py:hopeless --solver de --json").stdout)["runs"]
     assert (run["fun"], run["feasible"], run["status"]) == (None, False, "failed")
-    assert "feasible  0.0%" in cli("run model.py:hopeless --solver de").stdout
+    assert "feasible  0.0% (least violation inf)" in cli("run model.py:hopeless --solver de").stdout
 
 
 def test_fronts_are_scored_and_drawn(cli, tmp_path):
@@ -101,3 +103,22 @@ def test_a_second_process_finds_the_compiled_program(tmp_path, monkeypatch):
     assert (first.returncode, second.returncode) == (0, 0)
     assert "cache hit" not in first.stderr
     assert "cache hit" in second.stderr
+
+
+def test_ctrl_c_ends_a_run_that_would_take_days(tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import jax, jaxcop\n"
+        "def objective(x):\n"
+        "    jax.debug.callback(lambda: open('started', 'w').close())\n"
+        "    return x\n"
+        "problem = jaxcop.Problem(objective, jaxcop.Real(0, 1))\n"
+    )
+    line = "-m jaxcop run slow.py --solver de --max-evals 1e13"
+    with subprocess.Popen([sys.executable, *line.split()], cwd=tmp_path) as process:
+        try:
+            while process.poll() is None and not (tmp_path / "started").exists():
+                time.sleep(0.05)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(timeout=60) == -signal.SIGINT
+        finally:
+            process.kill()

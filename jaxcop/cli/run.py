@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import signal
 import sys
 import time
 import tomllib
@@ -59,7 +60,7 @@ def command(
         _check_plot(plot, n_objectives)
 
     seed_range = range(first_seed, first_seed + seeds)
-    with _users_code(problem), _timed() as seconds:
+    with _users_code(problem), _ended_by_ctrl_c(), _timed() as seconds:
         result = jax.device_get(jaxcop.minimize(stated, method, seed=seed_range, **options))
     method = method or jaxcop.solvers.default(1 if result.nondominated is None else 2)
     report = summary.report(stated, result, seed_range, seconds)
@@ -109,6 +110,16 @@ def _users_code(reference: str) -> Iterator[None]:
         if located is None or str(located[0]) in str(error):
             raise
         raise ValueError(loading.explain(error, located[0])) from error
+
+
+@contextlib.contextmanager
+def _ended_by_ctrl_c() -> Iterator[None]:
+    """Let Ctrl-C end the process at once. Python would first wait for the compiled run."""
+    previous = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 @contextlib.contextmanager

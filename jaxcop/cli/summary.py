@@ -26,6 +26,7 @@ def report(
     """Return the figures of a batch of runs. Statistics cover the feasible runs."""
     feasible = np.asarray(result.status < Status.INFEASIBLE)
     figures: dict[str, Any] = {"seeds": len(seeds), "feasible_rate": feasible.mean()}
+    figures["least_violation"] = result.violation.min()
     if result.nondominated is None:
         figures["statistics"] = {"fun": statistics(np.asarray(result.fun)[feasible])}
         figures["best_known"], figures["success_rate"] = problem.best_known, None
@@ -67,6 +68,8 @@ def table(report: dict[str, Any]) -> str:
     rows = [{"": name} | figures for name, figures in report["statistics"].items()]
     digits = ".10g" if "fun" in report["statistics"] else ".5g"
     lines = {"feasible": f"{report['feasible_rate']:.1%}"}
+    if report["least_violation"] > 0:
+        lines["feasible"] += f" (least violation {report['least_violation']:.4g})"
     if report.get("success_rate") is not None:
         known = f"within {SUCCESS_TOLERANCE:g} of the best known {report['best_known']:.10g}"
         lines["success"] = f"{report['success_rate']:.1%} ({known})"
