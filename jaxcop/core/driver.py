@@ -7,7 +7,6 @@ These pure functions stand between a solver and whoever evaluates its points:
 from typing import Any, NamedTuple
 
 import chex
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Key, UInt32
 
@@ -144,7 +143,7 @@ def finish(job: Job, run: Run) -> Result:
         x = encoding.decode(job.space, answer.x)
     else:
         answer, nondominated = fronts.final(job.solver.front(run.state).bare(), run.best, run.start)
-        x = jax.vmap(lambda genes: encoding.decode(job.space, genes))(answer.x)
+        x = encoding.decode_rows(job.space, answer.x)
     status = jnp.where(run.best.violation > 0, Status.INFEASIBLE.value, run.status)
     return Result(
         x=x,

@@ -65,6 +65,11 @@ def decode(space: Space, genes: Float[Array, " dim"]) -> PyTree[Array]:
     return structure.unflatten(values)
 
 
+def decode_rows(space: Space, x: Float[Array, "batch dim"]) -> PyTree[Array]:
+    """Return the points that the rows of `x` stand for, with the batch axis in front."""
+    return jax.vmap(lambda genes: decode(space, genes))(x)
+
+
 def encode(space: Space, point: PyTree[Array], dtype: DTypeLike) -> Float[Array, " dim"]:
     """Return the genes of a point that `as_point` has put in shape."""
     pairs = zip(variables_of(space)[0], jax.tree.leaves(point), strict=True)

@@ -70,7 +70,7 @@ class Inspection(NamedTuple):
 
 def inspect(problem: Problem, dtype: np.dtype) -> Inspection:
     """Trace the functions of an anonymous problem, which raises for mistakes in them."""
-    dim = len(encoding.discrete_genes(problem.space))
+    dim = encoding.count_genes(problem.space)
     if problem.black_box is not None:
         return Inspection(dim, blackbox.shapes(problem, dtype), False)
     trace = jax.make_jaxpr(_probe, return_shape=True)
@@ -99,8 +99,7 @@ def _evaluate(
 
 
 def _call_back(problem: Problem, x: Float[Array, "batch dim"], count: Any) -> Values:
-    points = jax.vmap(lambda genes: encoding.decode(problem.space, genes))(x)
-    return blackbox.call_back(problem, points, count, x.dtype)
+    return blackbox.call_back(problem, encoding.decode_rows(problem.space, x), count, x.dtype)
 
 
 def _evaluate_leading(

@@ -22,6 +22,14 @@ def check_range(name: str, value: Any, low: float = -math.inf, high: float = mat
             raise ValueError(f"{name} must be between {low} and {high}, but it is {value}.")
 
 
+def checked_pair(name: str, value: Any, low: float, high: float = math.inf) -> tuple[Any, ...]:
+    """Return `value` as a tuple of two numbers in `[low, high]`."""
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise ValueError(f"{name} must be a pair, not {value!r}.")
+    check_range(name, value, low, high)
+    return tuple(value)
+
+
 def check_choice(name: str, value: Any, options: Iterable[str]) -> None:
     """Raise unless `value` is one of `options`."""
     options = list(options)

@@ -89,10 +89,6 @@ def _asked(points: PyTree[Array], rows: int, proposal: Proposal, run: Run | None
     return Asked(jax.tree.map(lambda leaf: np.asarray(leaf)[:rows], points), rows, proposal, run)
 
 
-def _decoded(job: Job, x: Float[Array, "batch dim"]) -> PyTree[Array]:
-    return jax.vmap(lambda genes: encoding.decode(job.space, genes))(x)
-
-
 def strongly_typed(tree: Any) -> Any:
     """Drop weak types, so that a fresh state and a loaded one go through the same program."""
     return jax.tree.map(lambda x: x.astype(x.dtype), jax.tree.map(jnp.asarray, tree))
@@ -102,7 +98,7 @@ def strongly_typed(tree: Any) -> Any:
 def _first(job: Job, seed: Seed, row_zero: Array | None) -> tuple[Array, PyTree[Array]]:
     x = driver.first_points(job, seed)
     x = x if row_zero is None else x.at[0].set(row_zero)
-    return x, _decoded(job, x)
+    return x, encoding.decode_rows(job.space, x)
 
 
 @jax.jit
@@ -113,7 +109,7 @@ def _begin(job: Job, seed: Seed, x: Float[Array, "first dim"], batch: Values) ->
 @jax.jit
 def _propose(job: Job, run: Run) -> tuple[Proposal, Run, PyTree[Array]]:
     proposal, run = driver.propose(job, run)
-    return proposal, run, _decoded(job, proposal.x)
+    return proposal, run, encoding.decode_rows(job.space, proposal.x)
 
 
 @jax.jit

@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int32, Key
 from jaxcop import kernels
 from jaxcop.core.frozen import static
 from jaxcop.core.population import Population
-from jaxcop.core.settings import check_choice, check_range
+from jaxcop.core.settings import check_choice, check_range, checked_pair
 from jaxcop.core.solver import Proposal, Setting, Solver, Task
 from jaxcop.kernels import random
 from jaxcop.kernels.bounds import REPAIRS
@@ -72,9 +72,7 @@ class DEMOC(Solver):
         self._check_setting("scale_factor", 0, 2)
         self._check_setting("crossover_rate", 0, 1)
         check_range("elitist_after", self.elitist_after, 0, 1)
-        if not isinstance(self.epsilon, tuple | list):
-            raise ValueError(f"epsilon must be a pair, not {self.epsilon!r}.")
-        self._check_setting("epsilon", 0, math.inf)
+        self._set(epsilon=checked_pair("epsilon", self.epsilon, 0))
         check_choice("repair", self.repair, REPAIRS)
 
     def sample(self, key: Key[Array, ""], task: Task) -> Float[Array, "first dim"]:

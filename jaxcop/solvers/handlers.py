@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Key
 from jaxcop import kernels
 from jaxcop.core.frozen import Frozen, static
 from jaxcop.core.population import Population
-from jaxcop.core.settings import check_range
+from jaxcop.core.settings import check_range, checked_pair
 from jaxcop.core.solver import Setting, Task
 from jaxcop.kernels.native import stored
 from jaxcop.kernels.oracle import check_norm
@@ -139,10 +139,7 @@ class ASFPreference(ConstraintHandler):
     reads_constraints: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.first_weights, tuple | list) or len(self.first_weights) != 2:
-            raise ValueError(f"first_weights must be a pair, not {self.first_weights!r}.")
-        self._set(first_weights=tuple(self.first_weights))
-        check_range("first_weights", self.first_weights, 0, 1)
+        self._set(first_weights=checked_pair("first_weights", self.first_weights, 0, 1))
         check_range("max_weight", self.max_weight, 0, 1)
 
     def merit(self, key: Key[Array, ""], task: Task, state: None, pool: Population) -> Merit:

@@ -7,7 +7,7 @@ from jaxtyping import Array, Float, Int32, Key
 from jaxcop import kernels
 from jaxcop.core.frozen import static
 from jaxcop.core.population import Population
-from jaxcop.core.settings import check_choice, check_range
+from jaxcop.core.settings import check_choice, check_range, checked_pair
 from jaxcop.core.solver import Proposal, Setting, Solver, Task
 from jaxcop.kernels import random
 from jaxcop.kernels.bounds import REPAIRS
@@ -56,9 +56,7 @@ class MDEDP(Solver):
             self._check_size("spx_offspring", 1, "(local_search=False turns the search off)")
         self._check_setting("scale_factor", 0, 2)
         self._check_setting("crossover_rate", 0, 1)
-        if not isinstance(self.first_weights, tuple | list):
-            raise ValueError(f"first_weights must be a pair, not {self.first_weights!r}.")
-        self._check_setting("first_weights", 0, 1)
+        self._set(first_weights=checked_pair("first_weights", self.first_weights, 0, 1))
         check_range("max_weight", self.max_weight, 0, 1)
         check_range("spx_expansion", self.spx_expansion, 0)
         check_range("initial_tolerance", self.initial_tolerance, 0)

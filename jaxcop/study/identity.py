@@ -43,7 +43,7 @@ def problem_digest(problem: Problem, dtype: np.dtype) -> str:
         key = random.as_key(np.zeros(2, np.uint32)) if problem.noisy else None
         return values_at(problem, encoding.decode(problem.space, genes), key, dtype)
 
-    genes = jax.ShapeDtypeStruct((len(encoding.discrete_genes(problem.space)),), dtype)
+    genes = jax.ShapeDtypeStruct((encoding.count_genes(problem.space),), dtype)
     program = jax.make_jaxpr(evaluate)(problem, genes)
     text = _ADDRESS.sub("", str(program))
     # A trace does not show what happens in a call back to Python.
