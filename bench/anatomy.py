@@ -10,9 +10,10 @@ import common
 import jax
 
 import jaxcop
+from jaxcop.compiler import fusion
 from jaxcop.core.problem import Values
 from jaxcop.core.seeds import seed_words
-from jaxcop.lowlevel import fusion, native
+from jaxcop.lowlevel import native
 from jaxcop.runners import cpu
 from jaxcop.search import driver, loop
 from jaxcop.search.job import make_job

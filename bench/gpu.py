@@ -23,8 +23,8 @@ from jax import lax
 from jax.experimental import topologies
 
 import jaxcop
+from jaxcop.compiler import disk, executables
 from jaxcop.core.seeds import seed_words
-from jaxcop.lowlevel import kept, shelf
 from jaxcop.runners import accelerator, lanes
 from jaxcop.search.job import make_job
 from jaxcop.search.options import check_options
@@ -147,7 +147,7 @@ def compile_for_h100(problem, job, budget, traced):
         return jax.ShapeDtypeStruct(np.shape(array), jax.typeof(array).dtype, sharding=everywhere)
 
     named = replaced(while_loop=named_loop, cond=named_branch)
-    with named, mock.patch.object(shelf, "folder", return_value=None):
+    with named, mock.patch.object(disk, "folder", return_value=None):
         began = time.process_time()
         if traced:
             solve = jax.jit(lambda s: jaxcop.minimize(problem, job.solver, seed=s, **budget))
@@ -184,7 +184,7 @@ def describe(seconds, program, steps, generations, evals):
             in_loops[each.loops] += each.bytes / RUNS
     return {
         "compile, CPU s": f"{seconds:.0f}",
-        "memory, MB": f"{kept.program_bytes(program) / 1e6:,.0f}",
+        "memory, MB": f"{executables.program_bytes(program) / 1e6:,.0f}",
         "launches": f"{sum(each.launches for each in found.kernels) / generations:.0f}",
         "waits": f"{found.waits / generations:.1f}",
         "MB": f"{moved * RUNS / generations / 1e6:,.0f}",

@@ -20,7 +20,7 @@ import numpy as np
 
 import jaxcop
 from jaxcop import solvers
-from jaxcop.runners import programs
+from jaxcop.compiler import cache
 
 COMMAND = "run g07 --solver mdedp --seeds 30 --max-evals 240000"
 
@@ -92,7 +92,7 @@ def on_g07(name):
 def compile_seconds(name, problem):
     common.without_caches()
     jaxcop.minimize(jaxcop.problems.get(problem), name, max_evals=20_000)
-    return programs.seconds_building()
+    return cache.seconds_building()
 
 
 def command_line(cache, arguments):

@@ -8,6 +8,7 @@ from jaxcop.api import minimize
 from jaxcop.core.problem import Evaluation, Problem
 from jaxcop.core.result import Front, History, Result, Status
 from jaxcop.core.space import Choice, Integer, Permutation, Real
+from jaxcop.identity import code as _code
 from jaxcop.optimizer import Optimizer
 from jaxcop.runners.paths import explain
 
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from jaxcop.checking import check_solver
 
 __version__ = "0.1.0"
+
+_code.note_imported()
 
 __all__ = [
     "Choice",

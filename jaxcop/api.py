@@ -13,9 +13,10 @@ from jaxcop.core import encoding, memory
 from jaxcop.core.blackbox import BlackBox
 from jaxcop.core.frozen import is_traced
 from jaxcop.core.presenting import Presenter
-from jaxcop.core.problem import Problem, sized
+from jaxcop.core.problem import Problem, functions_of, sized
 from jaxcop.core.result import Result, Status
 from jaxcop.core.seeds import count_seeds, seed_shape, seed_words
+from jaxcop.identity import code
 from jaxcop.runners import devices, hosted
 from jaxcop.runners.request import Request
 from jaxcop.runners.saved import PathLike
@@ -98,7 +99,10 @@ def minimize(
     presenter = Presenter(problem.space, problem.key_order)
     if callback is not None:
         watch = watch._replace(callback=lambda so_far: callback(presenter.result(so_far)))
-    with devices.using(device):
+    solver = solvers.get(solver) if isinstance(solver, str) else solver
+    if solver is not None:
+        protocol.check_instance(solver)
+    with devices.using(device), code.as_written(solver):
         request = _check_request(problem, solver, stated, seed, watch)._replace(progress=progress)
         results = runners.choose(request)(request)
         if not request.traced:
@@ -110,14 +114,11 @@ def minimize(
 
 
 def _check_request(
-    problem: Problem, solver: Solver | str | None, stated: dict[str, Any], seed: Any, watch: Watch
+    problem: Problem, given: Solver | None, stated: dict[str, Any], seed: Any, watch: Watch
 ) -> Request:
     """Count the problem's objectives, settle on a solver, and check that they suit each other."""
     if (runs := count_seeds(seed)) == 0:
         raise ValueError("seed is empty. Give at least one, such as seed=range(30).")
-    given = solvers.get(solver) if isinstance(solver, str) else solver
-    if given is not None:
-        protocol.check_instance(given)
     if (box := problem.black_box) is not None and stated["dtype"] is not None:
         problem = problem.replace(black_box=box._replace(widen=False))
     # Under the caller's jit, even a constant becomes a tracer when it is put on a device.
@@ -132,22 +133,25 @@ def _check_request(
         _check_results_fit(problem, job, runs)
         return job
 
-    replan = None
+    replan, sharded, args = None, False, problem.args
     with hosted.precision(stated["dtype"], watch.stored) if on_host else contextlib.nullcontext():
         options = check_options(**stated)
         if box is not None and on_host:
             job = job_for(_likely_objectives(box, given, watch))
             replan = job_for if given is None or given.multi_objective else None
         else:
-            problem = sized(problem, options.dtype).anonymous()
-            found = loop.inspect(problem, options.dtype)
-            job = job_for(found.values.fun.size)
+            problem = sized(problem, options.dtype).anonymous(options.dtype)
+            job = job_for(loop.inspect(problem, options.dtype).values.fun.size)
             debugging = jax.config.jax_disable_jit and not watch.wanted  # type: ignore[attr-defined]
-            traced = traced or found.captures_tracers or debugging
+            if box is None:
+                program = functions_of(problem).program
+                traced = traced or is_traced(problem) or program.captures_tracers or debugging
+                sharded = program.spreads or devices.is_sharded((problem, job))
     if traced and watch.max_time is not None:
         raise ValueError("max_time does not work inside jit, vmap, scan or grad. Use max_evals.")
     seeds = (seed_words(seed) if traced else np.asarray(seed_words(seed))).reshape(-1, 2)
-    return Request(problem, job, seeds, devices.chosen(), watch, traced=traced, replan=replan)
+    form: dict[str, Any] = {"traced": traced, "sharded": sharded, "replan": replan, "args": args}
+    return Request(problem, job, seeds, devices.chosen(), watch, **form)
 
 
 def _likely_objectives(box: BlackBox, solver: Solver | None, watch: Watch) -> int:

@@ -1,7 +1,6 @@
 """`check_solver`: what every built-in solver promises, tried on a solver of your own."""
 
 import functools
-import uuid
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -13,11 +12,11 @@ from jaxtyping import Array, Bool, Float
 
 from jaxcop import solvers
 from jaxcop.api import minimize
-from jaxcop.core.frozen import stamped
 from jaxcop.core.problem import Problem
 from jaxcop.core.result import Result
 from jaxcop.core.seeds import seed_words
 from jaxcop.core.space import Choice, Integer, Permutation, Real
+from jaxcop.identity import code
 from jaxcop.search import driver, loop, protocol
 from jaxcop.search.job import Job, make_job
 from jaxcop.search.options import check_options, usual_promotion
@@ -78,7 +77,7 @@ def check_solver(solver: Solver | str, *, max_evals: int = _BUDGET) -> list[str]
     """
     solver = solvers.get(solver) if isinstance(solver, str) else solver
     protocol.check_instance(solver)
-    with jax.enable_x64(True), usual_promotion():
+    with jax.enable_x64(True), usual_promotion(), code.as_written(solver):
         faults = dict(_faults(solver, max_evals))
     if failed := [f"- {name}: {fault}" for name, fault in faults.items() if fault]:
         heading = f"{type(solver).__name__} fails {len(failed)} of {len(faults)} checks:"
@@ -89,30 +88,32 @@ def check_solver(solver: Solver | str, *, max_evals: int = _BUDGET) -> list[str]
 def _faults(solver: Solver, max_evals: int) -> Iterator[tuple[str, str | None]]:
     n_objectives, options = 1 + solver.multi_objective, check_options(max_evals=max_evals)
 
-    def request(scenario: _Scenario, stamp: str) -> tuple[Problem, Job]:
+    def request(scenario: _Scenario) -> tuple[Problem, Job]:
         problem = _problem(scenario, n_objectives)
-        job = make_job(problem.space, stamped(solver, stamp), options, n_objectives=n_objectives)
+        job = make_job(problem.space, solver, options, n_objectives=n_objectives)
         return problem, job
 
-    # JAX would otherwise reuse what it traced before the solver's latest edit.
-    first, second = uuid.uuid4().hex, uuid.uuid4().hex
-    one, other = (_watched.lower(*request(_Scenario(), s), seed_words(0)) for s in (first, second))
+    def traced_afresh() -> str:
+        problem, job = request(_Scenario())
+        with code.version(object()):
+            return _watched.lower(problem.anonymous(), job, seed_words(0)).as_text()
+
     impure = "two traces differ. Draw from the key, not from NumPy, and keep nothing outside."
-    yield "a run depends on its seed alone", None if one.as_text() == other.as_text() else impure
+    yield "a run depends on its seed alone", None if traced_afresh() == traced_afresh() else impure
     for name, scenario in _SCENARIOS.items():
-        yield name, _search_fault(*request(scenario, first))
+        yield name, _search_fault(*request(scenario))
     for name, space in _SPACES.items():
-        yield name, _tracing_fault(stamped(solver, first), space, max_evals=10**6)
+        yield name, _tracing_fault(solver, space, max_evals=10**6)
     box = Real(0, 1, shape=_DIM)
     extras = {"x0": np.zeros(_DIM), "history": 4, "patience": 9, "max_evals": max_evals}
-    yield "float32", _tracing_fault(stamped(solver, first), box, dtype="float32")
-    yield "a start, history and patience", _tracing_fault(stamped(solver, first), box, **extras)
+    yield "float32", _tracing_fault(solver, box, dtype="float32")
+    yield "a start, history and patience", _tracing_fault(solver, box, **extras)
 
 
 def _search_fault(problem: Problem, job: Job) -> str | None:
-    ours, chance = [], []
+    ours, chance, anonymous = [], [], problem.anonymous()
     for seed in _SEEDS:
-        result, saw_nan = jax.device_get(_watched(problem, job, seed_words(seed)))
+        result, saw_nan = jax.device_get(_watched(anonymous, job, seed_words(seed)))
         if saw_nan:
             return "it proposes NaN. Mind infinite values in the batch, and divisions by zero."
         fun, violation = _evaluated(problem, np.reshape(result.x, (-1, _DIM)))

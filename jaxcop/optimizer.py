@@ -14,6 +14,7 @@ from jaxcop.core.result import Result, Status
 from jaxcop.core.seeds import count_seeds, seed_words
 from jaxcop.core.settings import check_range, check_switch, whole_number
 from jaxcop.core.space import Space
+from jaxcop.identity import code
 from jaxcop.runners import hosted, saved
 from jaxcop.runners.handout import Handout
 from jaxcop.runners.hosted import HostedRun
@@ -157,7 +158,7 @@ class Optimizer:
 
     def save(self, path: saved.PathLike) -> None:
         """Write the state to a file, in one step. It may have points out, or be partly told."""
-        self._run.save(path, saved.Data(self._space), self._handout.arrays())
+        self._run.save(path, saved.Data(self._solver, self._space), self._handout.arrays())
 
     def load(self, path: saved.PathLike) -> Self:
         """Take up a saved state, and return this optimizer. Its `max_evals` may be larger.
@@ -167,13 +168,14 @@ class Optimizer:
         """
         stored = saved.read(path)
         run = self._new_run(stored)
-        run.load(stored, saved.Data(self._space))
+        run.load(stored, saved.Data(self._solver, self._space))
         self._run, self._handout = run, Handout.of(self._space, run.batch, stored)
         run.advance()
         return self
 
     def _new_run(self, stored: saved.Saved | None) -> HostedRun:
-        with usual_promotion(), hosted.precision(self._options["dtype"], stored):  # type: ignore[arg-type]
+        precision = hosted.precision(self._options["dtype"], stored)  # type: ignore[arg-type]
+        with usual_promotion(), precision, code.as_written(self._solver):
             options = check_options(**self._options)  # type: ignore[arg-type]
             job = make_job(self._space, self._solver, options, **self._shape)  # type: ignore[arg-type]
         return HostedRun(job, self._seed)

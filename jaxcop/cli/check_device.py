@@ -84,7 +84,9 @@ def _examine(
         def run(budget: int) -> Result:
             cut: Job = job.replace(max_evals=np.asarray(budget, job.max_evals.dtype))
             seeds = seed_words(range(runs))
-            return accelerator.run(Request(problem.anonymous(), cut, seeds, used, progress=False))
+            return accelerator.run(
+                Request(problem.anonymous(dtype), cut, seeds, used, progress=False)
+            )
 
         return run
 

@@ -65,7 +65,9 @@ def _solver_row(name: str) -> dict[str, Any]:
 
 def _problem_row(name: str) -> dict[str, Any]:
     problem = problems.get(name)
-    genes, values, _ = loop.inspect(problem, np.dtype(jax.dtypes.canonicalize_dtype(float)))
+    genes, values = loop.inspect(
+        problem.anonymous(), np.dtype(jax.dtypes.canonicalize_dtype(float))
+    )
     return {
         "problem": name,
         "variables": genes,

@@ -16,10 +16,11 @@ import jax
 import jaxcop
 from jaxcop.cli import summary
 from jaxcop.cli.options import Count
+from jaxcop.compiler import cache
 from jaxcop.core.plain import plain
 from jaxcop.errors import require
 from jaxcop.problems import loading
-from jaxcop.runners import programs, saved
+from jaxcop.runners import saved
 from jaxcop.search import loop
 from jaxcop.search.options import choose_dtype
 
@@ -57,7 +58,7 @@ def command(
         n_objectives = 1
         if plot is not None or (settings and not solver):
             dtype = choose_dtype(options["dtype"])
-            n_objectives = loop.inspect(stated.anonymous(), dtype).values.fun.size
+            n_objectives = loop.inspect(stated.anonymous(dtype), dtype).values.fun.size
     name = solver or type(jaxcop.solvers.default(n_objectives)).__name__
     method = (
         jaxcop.solvers.get(name, **dict(map(_setting, settings))) if solver or settings else None
@@ -143,7 +144,7 @@ def _ended_by_ctrl_c(at_once: bool) -> Iterator[None]:
 def _timed() -> Iterator[dict[str, float]]:
     """Yield a dictionary that afterwards holds the seconds spent compiling and running."""
     seconds: dict[str, float] = {}
-    began, compiled_before = time.perf_counter(), programs.seconds_building()
+    began, compiled_before = time.perf_counter(), cache.seconds_building()
     yield seconds
-    seconds["compile"] = programs.seconds_building() - compiled_before
+    seconds["compile"] = cache.seconds_building() - compiled_before
     seconds["run"] = time.perf_counter() - began - seconds["compile"]

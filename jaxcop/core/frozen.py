@@ -1,18 +1,15 @@
 """Immutable dataclasses that are pytrees: numbers are traced and everything else is static."""
 
-import copy
 import dataclasses
 import functools
 import inspect
 import types
-from collections.abc import Hashable
-from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
+from typing import Any, ClassVar, Self, dataclass_transform
 
 import jax
 
 from jaxcop.errors import unknown_name
-
-F = TypeVar("F", bound="Frozen")
+from jaxcop.lowlevel.unstable import is_tracer
 
 
 def static(*, default: Any = dataclasses.MISSING) -> Any:
@@ -35,6 +32,9 @@ class Opaque:
 
     def __hash__(self) -> int:
         return hash(self._identity)
+
+    def _fingerprint_(self) -> tuple[Any]:
+        return (self.value,)
 
 
 def reveal(tree: Any) -> Any:
@@ -75,13 +75,6 @@ class Frozen:
     def _set(self, **fields: Any) -> None:
         """Assign fields during construction."""
         vars(self).update(fields)
-
-
-def stamped(node: F, stamp: Hashable) -> F:
-    """Return a copy that shares traces and compiled programs only with those of the same stamp."""
-    node = copy.copy(node)
-    node._set(_stamp=stamp)
-    return node
 
 
 def _declare_new_defaults(cls: type[Frozen]) -> None:
@@ -133,7 +126,7 @@ def _layout(cls: type[Frozen]) -> list[tuple[str, Any, bool]]:
 
 
 def _flatten(node: Frozen) -> tuple[list[tuple[Any, Any]], Any]:
-    children, fixed = [], [("_stamp", vars(node)["_stamp"])] if "_stamp" in vars(node) else []
+    children, fixed = [], []
     for name, key, is_static in _layout(type(node)):  # type: ignore[arg-type]
         value = getattr(node, name)
         is_function = callable(value) and not isinstance(value, Frozen)
@@ -156,4 +149,4 @@ def _unflatten(cls: type[Frozen], structure: Any, children: Any) -> Frozen:
 
 def is_traced(tree: Any) -> bool:
     """Whether any value in `tree` is unknown until the caller's `jit` or `vmap` runs."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    return any(is_tracer(leaf) for leaf in jax.tree.leaves(tree))

@@ -1,6 +1,8 @@
 """A problem: functions of one point, the space they are defined on, and their data."""
 
 import copy
+import functools
+import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
@@ -10,20 +12,23 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, PyTree
 
-from jaxcop.core import blackbox, executors
+from jaxcop.core import blackbox, encoding, executors, functions
 from jaxcop.core.blackbox import BlackBox
 from jaxcop.core.encoding import as_point, check_space
-from jaxcop.core.frozen import Frozen, Opaque, is_traced, reveal, static
-from jaxcop.core.order import Order, declared_order, in_order
+from jaxcop.core.frozen import Frozen, Opaque, is_traced, static
+from jaxcop.core.order import Order, declared_order
 from jaxcop.core.presenting import listed_objects
 from jaxcop.core.settings import check_range, whole_number
 from jaxcop.core.space import Space
-from jaxcop.core.values import Values, check_real, check_triple
-from jaxcop.lowlevel.linear import full_precision
+from jaxcop.core.values import Values
+from jaxcop.kernels import random
+from jaxcop.lowlevel import forks
 
 UserFunction = Callable[..., Any]
 
-_GROUP = 32
+_PROGRAMS_KEPT = 64
+# Held apart from a problem, so that its copies and pickles start without any.
+_traces: "weakref.WeakKeyDictionary[Problem, functions.Traces]" = weakref.WeakKeyDictionary()
 
 
 class Evaluation(NamedTuple):
@@ -50,6 +55,9 @@ class Problem(Frozen):
 
     A problem is a pytree. Its bounds, `args` and `eq_tol` are traced, so they can change without
     compiling again and can be mapped over with `vmap`.
+
+    Every call sees the functions, and the variables that they read, as they are at that moment.
+    The arrays among those are data, like `args`.
 
     Args:
         objective: Returns a scalar, or a vector or list for several objectives.
@@ -192,6 +200,8 @@ class Problem(Frozen):
         # JAX may have sorted the keys of a space that is kept.
         order = problem.key_order if "space" in changes else self.key_order
         problem._set(**form, _orders=(order, ()))
+        if not changes.keys() & {"objective", "ineq", "eq"}:
+            _traces[problem] = _traces.setdefault(self, {})
         return problem
 
     @property
@@ -205,7 +215,9 @@ class Problem(Frozen):
             raise ValueError("This problem is noisy: pass key=jax.random.key(0) to evaluate.")
         x = as_point(self.space, x, "x")
         if self.black_box is None:
-            return _evaluate(self.anonymous(), x, key)
+            _check_numeric(self.space)
+            now = _traced(self, x, key, jnp.result_type(float, *jax.tree.leaves(x)))
+            return _evaluator(now.program)(now.data, x, key if self.noisy else None, self.eq_tol)
         batch = jax.tree.map(lambda leaf: leaf[None], x)
         if is_traced((x, blackbox.hidden(self.args), self.eq_tol)):
             dtype = jnp.result_type(float, *jax.tree.leaves(x))
@@ -224,19 +236,50 @@ class Problem(Frozen):
             raise ValueError(f"{self.name or 'This problem'} has no known Pareto front.")
         return self.front(n)
 
-    def anonymous(self) -> Self:
-        """Return the problem as the driver gets it: fit for `jit`, with no name or optimum."""
-        problem = copy.copy(self)
+    def anonymous(self, dtype: DTypeLike | None = None) -> "Problem":
+        """Return the problem as the driver gets it: fit for `jit`, with no name or optimum.
+
+        Traceable functions are fixed as they are now, for a run in this `dtype`.
+        """
         if self.black_box is None:
             _check_numeric(self.space)
-            problem._set(_orders=(self.key_order, self._orders[1] or declared_order(self.args)))
+            problem = with_traced_functions(self, float if dtype is None else dtype)
         else:
-            problem._set(args=blackbox.hidden(self.args))
-            if jax.dtypes.canonicalize_dtype(float) == np.float32 and not is_traced(self.space):
-                problem._set(black_box=self.black_box._replace(stated=Opaque(self.space)))
-        problem = jax.tree.map(_hide_unless_numeric, problem)
+            problem = _with_hidden_objects(self)
         problem._set(name=None, best_known=None, front=None, variables=None)
         return problem
+
+
+def with_traced_functions(problem: Problem, dtype: DTypeLike) -> Problem:
+    """Return a copy whose one function is a `Functions`, for the points of a run in `dtype`."""
+    dtype = jax.dtypes.canonicalize_dtype(dtype)
+    genes = jax.ShapeDtypeStruct((encoding.count_genes(problem.space),), dtype)
+    now = _traced(problem, *_point_and_key.eval_shape(problem.space, genes), dtype)
+    problem = copy.copy(problem)
+    problem._set(objective=now, ineq=None, eq=None, args=(), joint=True)
+    return problem
+
+
+def _traced(problem: Problem, x: PyTree[Any], key: Any, dtype: Any) -> functions.Functions:
+    forks.check()
+    stated = (problem.objective, problem.ineq, problem.eq)
+    source = functions.Source(stated, problem.joint, problem.key_order)
+    like, known = (x, key if problem.noisy else None), _traces.setdefault(problem, {})
+    return functions.traced(source, problem.args, like, np.dtype(dtype), known)
+
+
+def _with_hidden_objects(problem: Problem) -> Problem:
+    box, problem = problem.black_box, copy.copy(problem)
+    problem._set(args=blackbox.hidden(problem.args))
+    if box and jax.dtypes.canonicalize_dtype(float) == np.float32 and not is_traced(problem.space):
+        problem._set(black_box=box._replace(stated=Opaque(problem.space)))
+    return jax.tree.map(lambda leaf: leaf if functions.is_numeric(leaf) else Opaque(leaf), problem)
+
+
+def functions_of(problem: Problem) -> functions.Functions:
+    """Return the traced functions of an anonymous problem."""
+    assert isinstance(problem.objective, functions.Functions)
+    return problem.objective
 
 
 def sized(problem: Problem, dtype: np.dtype) -> Problem:
@@ -255,68 +298,19 @@ def _check_numeric(space: Space) -> None:
         )
 
 
-def _hide_unless_numeric(leaf: Any) -> Any:
-    is_numpy = isinstance(leaf, np.ndarray | np.generic) and leaf.dtype.kind in "biufc"
-    return leaf if is_numpy or isinstance(leaf, jax.Array | int | float | complex) else Opaque(leaf)
+@functools.lru_cache(maxsize=_PROGRAMS_KEPT)
+def _evaluator(program: functions.Program) -> Callable[..., Evaluation]:
+    """Return a `jit` for each program, so that its compiled code goes when that is forgotten."""
 
+    def evaluate(data: list[Any], x: PyTree[Array], key: Array | None, eq_tol: Any) -> Evaluation:
+        return _judged(program.evaluate(data, x, key), eq_tol)
 
-@jax.jit(static_argnames="dtype")
-def values_at(problem: Problem, x: PyTree[Array], key: Array | None, dtype: DTypeLike) -> Values:
-    """Call the user's functions at one point. The `jit` has them traced only once."""
-    x, args = in_order(x, problem.key_order), in_order(reveal(problem.args), problem._orders[1])
-    args = (key, *args) if problem.noisy else args
-    if problem.joint:
-        outputs = _call("fn", problem.objective, x, args)
-        check_triple(outputs)
-    else:
-        functions = {"objective": problem.objective, "ineq": problem.ineq, "eq": problem.eq}
-        outputs = [
-            [] if fn is None else _call(label, fn, x, args) for label, fn in functions.items()
-        ]
-    fun, ineq, eq = (_flatten(output, dtype) for output in outputs)
-    if fun.size == 0:
-        raise ValueError("objective returned no value. Return a scalar, or a list of them.")
-    return Values(fun[0] if fun.size == 1 else fun, ineq, eq)
-
-
-def _call(label: str, function: UserFunction, x: PyTree[Array], args: tuple[Any, ...]) -> Any:
-    try:
-        output = function(x, *args)
-    except (TypeError, jax.errors.JAXIndexError) as error:
-        untraceable = isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError)
-        if not untraceable and "JAX arrays are immutable" not in str(error):
-            raise
-        raise TypeError(
-            f"JAX cannot trace {label}: {str(error).splitlines()[0]}\nWrite it with jax.numpy, "
-            "and jnp.where in place of `if`, or state the problem with Problem.from_numpy."
-            + (" Numbers in args are traced too: close over those that are sizes." if args else "")
-        ) from error
-    if output is None:
-        raise TypeError(f"{label} returned None. Is its `return` missing?")
-    return output
-
-
-def _flatten(output: Any, dtype: DTypeLike) -> Float[Array, " size"]:
-    leaves = [jnp.asarray(leaf) for leaf in jax.tree.leaves(output)]
-    for leaf in leaves:
-        check_real(leaf.dtype)
-    parts = [leaf.astype(dtype).ravel() for leaf in leaves]
-    if len(parts) > 2 * _GROUP and all(len(part) == 1 for part in parts):
-        parts = [_pack(parts[start : start + _GROUP]) for start in range(0, len(parts), _GROUP)]
-    return jnp.concatenate(parts) if parts else jnp.zeros(0, dtype)
-
-
-def _pack(scalars: list[Float[Array, "1"]]) -> Float[Array, " size"]:
-    """Join scalars in a way that XLA compiles as one kernel. A concatenation makes one each."""
-    places = np.arange(len(scalars), dtype=np.int32)
-    return jax.lax.select_n(places, *(jnp.broadcast_to(each, places.shape) for each in scalars))
+    return jax.jit(evaluate)
 
 
 @jax.jit
-@full_precision()
-def _evaluate(problem: Problem, x: PyTree[Array], key: Array | None) -> Evaluation:
-    dtype = jnp.result_type(float, *jax.tree.leaves(x))
-    return _judged(values_at(problem, x, key, dtype), problem.eq_tol)
+def _point_and_key(space: Space, genes: Float[Array, " dim"]) -> tuple[PyTree[Array], Array]:
+    return encoding.decode(space, genes), random.as_key(np.zeros(2, np.uint32))
 
 
 @jax.jit

@@ -8,12 +8,13 @@ import jax
 import numpy as np
 
 from jaxcop.errors import unknown_name
+from jaxcop.lowlevel.unstable import is_tracer
 
 
 def check_range(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> None:
     """Raise unless every number in `value` is in `[low, high]`. Schedules and tracers pass."""
     for leaf in jax.tree.leaves(value, is_leaf=lambda node: node is None):
-        if callable(leaf) or isinstance(leaf, jax.core.Tracer):
+        if callable(leaf) or is_tracer(leaf):
             continue
         array = np.asarray(leaf)
         if array.dtype.kind not in "iuf":
@@ -45,7 +46,7 @@ def check_choice(name: str, value: Any, options: Iterable[str]) -> None:
 
 def whole_number(name: str, value: Any, least: int, why: str = "") -> int:
     """Return `value` as an `int` of at least `least`. Whole floats such as `2.4e5` pass."""
-    if isinstance(value, jax.core.Tracer):
+    if is_tracer(value):
         raise TypeError(f"{name} sets the size of arrays, so it cannot be traced. Pass an int.")
     is_number = np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf"
     if not is_number or not math.isfinite(value) or value != int(value):

@@ -12,7 +12,7 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from jaxcop.core.code import is_library
+from jaxcop.identity.bytecode import is_library
 
 MODULE_PREFIX = "jaxcop_user_"
 

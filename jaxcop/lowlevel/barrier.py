@@ -4,10 +4,12 @@ import jax
 from jax import lax
 from jaxtyping import Array
 
+from jaxcop.lowlevel.unstable import is_tracer
+
 
 def written_once(array: Array) -> Array:
     """Return `array`, which an accelerator then writes to memory. A CPU has `native.stored`."""
-    return _behind_barrier(array) if isinstance(array, jax.core.Tracer) else array
+    return _behind_barrier(array) if is_tracer(array) else array
 
 
 @jax.jit

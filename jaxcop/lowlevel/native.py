@@ -15,9 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.custom_batching import sequential_vmap
-from jax.experimental.xla_metadata import set_xla_metadata
 from jax.typing import ArrayLike
 from jaxtyping import Array, Int, Shaped
+
+from jaxcop.lowlevel import unstable
+from jaxcop.lowlevel.unstable import is_tracer
 
 T = TypeVar("T")
 
@@ -46,7 +48,8 @@ def as_one_kernel(function: Callable[..., T]) -> Callable[..., T]:
         # depends on all, and barriers keep constants from being folded in and outputs from going.
         result, witness = kernel(lax.optimization_barrier([x for x in leaves if x.size]))
         # The mark lands on the operation that made `witness`: the call.
-        witness = set_xla_metadata(witness, xla_cpu_small_call="true", inlineable="false")
+        mark = unstable.metadata.set_xla_metadata
+        witness = mark(witness, xla_cpu_small_call="true", inlineable="false")
         return lax.optimization_barrier((result, witness))[0]
 
     return marked if kernels_wanted() else function
@@ -54,7 +57,9 @@ def as_one_kernel(function: Callable[..., T]) -> Callable[..., T]:
 
 def kernels_wanted() -> bool:
     """Whether to mark kernels at all. `JAXCOP_ONE_KERNEL=0` says no."""
-    return os.environ.get("JAXCOP_ONE_KERNEL") != "0"
+    return (
+        bool(unstable.metadata and unstable.jaxprs) and os.environ.get("JAXCOP_ONE_KERNEL") != "0"
+    )
 
 
 def _corner(array: Array) -> Array:
@@ -82,7 +87,7 @@ def stored(arrays: T) -> T:
     XLA would otherwise repeat cheap-looking work inside each reader, or fuse it into a
     concatenation, where it is not vectorised. It ignores an optimization barrier for this.
     """
-    if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arrays)):
+    if not any(is_tracer(leaf) for leaf in jax.tree.leaves(arrays)):
         return arrays
     return lax.platform_dependent(arrays, cpu=as_one_kernel(_same), default=_same)
 

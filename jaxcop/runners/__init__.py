@@ -6,7 +6,7 @@ from jaxcop.runners.request import Request, Runner
 
 def choose(request: Request) -> Runner:
     """Return the way of running that suits a request."""
-    if request.traced:
+    if request.traced or (request.sharded and not request.watch.wanted):
         return traced.run
     if request.problem.black_box is not None:
         return host.run

@@ -12,11 +12,10 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import UInt32
 
+from jaxcop.compiler import cache, executables
 from jaxcop.core import memory
 from jaxcop.core.problem import Problem
 from jaxcop.core.result import Result
-from jaxcop.lowlevel import kept
-from jaxcop.runners import programs
 from jaxcop.runners.collecting import collecting
 from jaxcop.runners.lanes import solve_queue
 from jaxcop.runners.request import Request
@@ -91,8 +90,8 @@ def solve(
     while True:
         queue = lanes if each <= lanes else lanes * QUEUE_PER_LANE
         build = functools.partial(_compile, shared, mesh, lanes, queue, settings is not None)
-        program = programs.cached((mesh, lanes, queue, settings is not None), shared, build)
-        needed = kept.program_bytes(program)
+        program = cache.cached((mesh, lanes, queue, settings is not None), shared, build)
+        needed = executables.program_bytes(program)
         if lanes == 1 or needed <= MEMORY_SHARE * available:
             break
         lanes = max(1, lanes >> int(needed / (MEMORY_SHARE * available)).bit_length())
@@ -127,7 +126,7 @@ def _compile(
     settings = shared[1].replace(space=None) if own_settings else None
     own = jax.tree.map(functools.partial(rows, queue), (np.zeros(2, np.uint32), settings))
     traced = jax.jit(on_all).trace(*shared, *own, rows(1, np.int32(0)))
-    return kept.compiled(traced, list(mesh.devices.flat))
+    return executables.compiled(traced, list(mesh.devices.flat))
 
 
 def _share_a_batch(one: Request, other: Request) -> bool:

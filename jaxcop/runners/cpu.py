@@ -4,6 +4,7 @@ A single run stays in the core's cache, takes only the branches that it needs an
 done. Every run goes through the same machine code, so its result depends on its seed alone.
 """
 
+import functools
 import os
 import threading
 import time
@@ -15,14 +16,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int32, UInt32
 
+from jaxcop.compiler import cache, executables
 from jaxcop.core import container, memory
 from jaxcop.core.problem import Problem
 from jaxcop.core.result import Result
-from jaxcop.lowlevel import fusion, jaxprs, kept, native, shelf
-from jaxcop.runners import programs
+from jaxcop.lowlevel import native
 from jaxcop.runners.collecting import collecting
 from jaxcop.runners.request import Request
-from jaxcop.search import loop, protocol
+from jaxcop.search import loop
 from jaxcop.search.job import Job
 
 CHUNK_RUNS = 64
@@ -48,14 +49,14 @@ def solve(
 ) -> None:
     """Run all `seeds`, handing each finished chunk to `deliver(start, count, chunk)`."""
     arguments = jax.device_put((problem, job), devices[0])
-    program, capacity, needed = programs.cached(
-        devices[0], arguments, lambda: compile_chunk(*arguments)
-    )
+    program = compile_chunk(problem, job, devices[0])
+    capacity, needed = len(program.out_info.evals), executables.program_bytes(program)
     available = memory.host_bytes()
     memory.check_run_fits(needed, available)
     workers = max(1, int(min(usable_cores(), len(seeds), available / (2 * needed + 1))))
     lock, position = threading.Lock(), 0
     errors: list[BaseException] = []
+    x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
 
     def work() -> None:
         nonlocal position
@@ -79,7 +80,8 @@ def solve(
 
     def guarded() -> None:
         try:
-            work()
+            with jax.enable_x64(x64):  # A callback reads the mode of the thread that runs it.
+                work()
         except BaseException as error:
             errors.append(error)
 
@@ -102,38 +104,22 @@ def usable_cores() -> int:
     return container.cores()
 
 
-def compile_chunk(problem: Problem, job: Job) -> tuple[jax.stages.Compiled, int, int]:
-    """Return the program that runs a chunk, the most runs that it takes, and its memory."""
+def compile_chunk(problem: Problem, job: Job, device: Any) -> jax.stages.Compiled:
+    """Return the program that runs a chunk."""
     arguments = (problem, job, np.zeros((CHUNK_RUNS, 2), np.uint32), np.int32(0))
-    program = fusion.compile_for_cpu(_solve_chunk, arguments, about=_about(problem, job))
-    return program, len(program.out_info.evals), kept.program_bytes(program)
-
-
-def _about(problem: Problem, job: Job) -> Any:
-    """Return what stands for the user's functions: all that they compute, as a run calls them."""
-    if shelf.folder() is None:
-        return None
-    try:
-        traced = _sample.trace(problem, job, False)
-        if protocol.may_differentiate(job.solver) and jaxprs.has_own_derivatives(traced.jaxpr):
-            traced = _sample.trace(problem, job, True)
-        return kept.identity(traced), problem.noisy, jax.tree.structure(job)
-    except Exception:  # Such as a missing derivative, which the run itself may never ask for.
-        return None
-
-
-_sample = jax.jit(loop.sample, static_argnums=2)
-_solve = jax.jit(loop.solve)
+    return cache.compiled(_solve_chunk, arguments, device)
 
 
 def _solve_chunk(
     problem: Problem, job: Job, seeds: UInt32[Array, "chunk 2"], count: Int32[Array, ""]
 ) -> Result:
+    solve = jax.jit(functools.partial(loop.solve))  # Traced once, and dropped with this trace.
+
     def add_run(row: Int32[Array, ""], results: Result) -> Result:
-        result = _solve(problem, job, native.read(seeds, row))
+        result = solve(problem, job, native.read(seeds, row))
         return jax.tree.map(lambda rows, new: native.write(rows, row, new), results, result)
 
-    shapes = _solve.eval_shape(problem, job, seeds[0])
+    shapes = solve.eval_shape(problem, job, seeds[0])
     capacity = int(np.clip(CHUNK_BYTES // memory.tree_bytes(shapes), 1, CHUNK_RUNS))
     empty = jax.tree.map(lambda field: jnp.zeros((capacity, *field.shape), field.dtype), shapes)
     return native.repeat(count, add_run, empty)

@@ -1,15 +1,19 @@
 """Which devices a call uses."""
 
 import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 
 from jaxcop.core.settings import check_choice
+from jaxcop.lowlevel import forks
+from jaxcop.lowlevel.unstable import is_tracer
 
 
 def using(device: Any) -> contextlib.AbstractContextManager[Any]:
     """Make a device, or a kind of device, JAX's default. `None` changes nothing."""
+    forks.check()
     if device is None:
         return contextlib.nullcontext()
     if not isinstance(device, jax.Device):
@@ -28,3 +32,18 @@ def chosen() -> list[Any]:
     """Return JAX's default device if the user has set one, and else all of the default kind."""
     default = jax.config.jax_default_device  # type: ignore[attr-defined]
     return [default] if isinstance(default, jax.Device) else jax.local_devices(backend=default)
+
+
+def is_sharded(tree: Any) -> bool:
+    """Whether a mesh is in force, or any array in `tree` lies on several devices."""
+    arrays = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array)]
+    spread = any(not is_tracer(each) and len(each.devices()) > 1 for each in arrays)
+    return spread or not jax.sharding.get_abstract_mesh().empty
+
+
+@contextlib.contextmanager
+def alone(device: Any) -> Iterator[None]:
+    """Work on one device, whatever mesh is in force."""
+    in_mesh = not jax.sharding.get_abstract_mesh().empty
+    with jax.set_mesh(None) if in_mesh else contextlib.nullcontext(), jax.default_device(device):
+        yield

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from jaxcop.core.blackbox import Caller
 from jaxcop.core.result import Result, Status
-from jaxcop.runners import saved
+from jaxcop.runners import probing, saved
 from jaxcop.runners.hosted import HostedRun
 from jaxcop.runners.request import Request
 from jaxcop.runners.stepping import Report
@@ -29,9 +29,11 @@ class _Course:
         self._may_replan = request.replan is not None
         if watch.checkpoint is not None:
             functions = (problem.objective, problem.ineq, problem.eq)
-            self.data = saved.Data(problem.space, problem.args, functions)
+            self.data = saved.Data(request.job.solver, problem.space, problem.args, functions)
         if watch.stored is not None:
             self._run.load(watch.stored, self.data)
+            if self._run.evals and not problem.noisy:
+                probing.check_black_box(watch.stored.path, problem, self.job, self._run.result())
         self._run.advance()
 
     @property

@@ -14,6 +14,7 @@ from jaxcop.core.presenting import Leaves
 from jaxcop.core.result import Result, Status
 from jaxcop.core.sheet import Sheet
 from jaxcop.core.values import Sizes
+from jaxcop.identity import code
 from jaxcop.runners import devices, saved, stepping
 from jaxcop.runners.batch import Batch
 from jaxcop.runners.saved.arrays import Arrays
@@ -113,7 +114,7 @@ class HostedRun:
         job, step = batch.job, batch.step
         if self._identity is None or self._identity[0] is not job:
             with self._mode():
-                self._identity = job, saved.identify(job, self._seed, {})
+                self._identity = job, saved.identify(job, self._seed)
         run: Any = step.stepper and step.stepper.run(step.state)
         count: Any = run and np.asarray(step.count, run.evals.dtype)
         pending = Proposal(step.genes, count) if step.count else None  # type: ignore[arg-type]
@@ -124,7 +125,7 @@ class HostedRun:
     def load(self, stored: saved.Saved, data: saved.Data) -> None:
         """Take up the run that a file holds, or raise if it is another's."""
         with self._mode():
-            job, run, pending = saved.restore(stored, self._job, self._seed, {}, data)
+            job, run, pending = saved.restore(stored, self._job, self._seed, data)
             like = self._blank if stored.sizes is None else Sheet(0, stored.sizes, True)
             stepper = None if run is None else Stepper(job, run, like.sizes)
             if pending is not None:
@@ -142,7 +143,8 @@ class HostedRun:
 
     @contextlib.contextmanager
     def _mode(self) -> Iterator[None]:
-        with jax.enable_x64(self._x64), jax.default_device(self._device), usual_promotion():
+        as_written = code.as_written(self._job.solver)
+        with jax.enable_x64(self._x64), devices.alone(self._device), usual_promotion(), as_written:
             yield
 
     def _nothing_seen(self) -> Seen | None:

@@ -1,14 +1,17 @@
 """`explain`: which path a problem's runs take, and why."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxcop import solvers
-from jaxcop.core.problem import Problem
-from jaxcop.lowlevel import fusion, native, rewriting
+from jaxcop.compiler import fusion, rewriting
+from jaxcop.core.problem import Problem, functions_of
+from jaxcop.identity import code
+from jaxcop.lowlevel import native, unstable
 from jaxcop.runners import devices
 from jaxcop.search import loop
 from jaxcop.search.job import make_job
@@ -71,13 +74,20 @@ def explain(
         if devices.chosen()[0].platform != "cpu":
             return Explanation("accelerator")
     if not native.kernels_wanted():
-        return Explanation("plain", ("JAXCOP_ONE_KERNEL is 0",))
-    problem, options = problem.anonymous(), check_options(max_evals=max_evals, dtype=dtype)
-    n_objectives = loop.inspect(problem, options.dtype).values.fun.size
+        lacking = not (unstable.metadata and unstable.jaxprs)
+        return Explanation("plain", ("this JAX" if lacking else "JAXCOP_ONE_KERNEL is 0",))
+    options = check_options(max_evals=max_evals, dtype=dtype)
+    problem = problem.anonymous(options.dtype)
+    program = functions_of(problem).program
+    if program.spreads or devices.is_sharded(problem):
+        return Explanation("plain", ("a mesh of devices",))
+    shape = {"n_objectives": program.values.fun.size, "noisy": problem.noisy}
     solver = solvers.get(solver) if isinstance(solver, str) else solver
-    solver = solvers.default(n_objectives) if solver is None else solver
-    job = make_job(problem.space, solver, options, n_objectives=n_objectives, noisy=problem.noisy)
-    found = fusion.find_obstacles(jax.make_jaxpr(loop.solve)(problem, job, np.zeros(2, np.uint32)))
+    solver = solvers.default(shape["n_objectives"]) if solver is None else solver
+    with code.as_written(solver):
+        job = make_job(problem.space, solver, options, **shape)
+        trace = jax.make_jaxpr(functools.partial(loop.solve))
+        found = fusion.find_obstacles(trace(problem, job, np.zeros(2, np.uint32)))
     if not found:
         return Explanation("one kernel")
     reasons = tuple(dict.fromkeys(_reason(*each) for each in found))

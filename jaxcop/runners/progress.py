@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from jaxcop.runners import programs
+from jaxcop.compiler import cache
 from jaxcop.runners.stepping import Report
 from jaxcop.search.job import Job
 
@@ -33,7 +33,7 @@ class Clock:
 
     @staticmethod
     def _now() -> float:
-        return time.monotonic() - programs.seconds_building()
+        return time.monotonic() - cache.seconds_building()
 
 
 def is_shown(progress: bool | None) -> bool:

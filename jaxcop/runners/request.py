@@ -23,8 +23,12 @@ class Request(NamedTuple):
     progress: bool | None = None
     traced: bool = False
     """Whether the runs are part of the caller's own JAX program."""
+    sharded: bool = False
+    """Whether the functions or their data are spread over a mesh of devices."""
     replan: Callable[[int], Job] | None = None
     """Gives the job for a number of objectives, where only a black box's first values tell it."""
+    args: tuple[Any, ...] = ()
+    """The problem's `args` as the user gave them, for a checkpoint."""
 
 
 Runner = Callable[[Request], Result]

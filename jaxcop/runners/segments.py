@@ -10,11 +10,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Int32
 
+from jaxcop.compiler import cache, executables
 from jaxcop.core import memory
 from jaxcop.core.problem import Problem
 from jaxcop.core.result import Result, Status
-from jaxcop.lowlevel import kept
-from jaxcop.runners import saved, stepping
+from jaxcop.runners import probing, saved, stepping
 from jaxcop.runners.request import Request
 from jaxcop.search import driver, loop
 from jaxcop.search.driver import Run, Seed
@@ -34,24 +34,25 @@ def run(request: Request) -> Result:
 class _Course:
     def __init__(self, request: Request, seed: Seed) -> None:
         watch, job, run = request.watch, request.job, None
-        self._problem = problem = jax.device_put(request.problem)
+        self._device = None if request.sharded else request.devices[0]
+        self._problem = problem = self._placed(request.problem)
         if watch.checkpoint is not None:
-            self._sizes, facts = _sample(problem, saved.sample_point(job, seed))
-            self.data = saved.Data(problem.space, problem.args)
+            self._sizes = tuple(each.size for each in loop.inspect(problem, job.dtype).values)
+            self.data = saved.Data(job.solver, problem.space, request.args)
+            self.data.evidence |= probing.of_problem(problem, job.dtype)
             if watch.stored is not None:
-                blank_for = lambda job: _start.eval_shape(problem, job, seed)  # noqa: E731
-                then = facts
-                if saved.sampled_solvers_point(watch.stored, job):
-                    then = _sample(problem, saved.sample_point(job, seed, True))[1]
-                job, run, _ = saved.restore(watch.stored, job, seed, then, self.data, blank_for)
-            self._identity = saved.identify(job, seed, facts)
-        self.job, self._job = job, jax.device_put(job)
+                blank_for = lambda job: jax.eval_shape(lambda: _start(problem, job, seed))  # noqa: E731
+                job, run, _ = saved.restore(watch.stored, job, seed, self.data, blank_for)
+                probing.check_best(watch.checkpoint, problem, job, run)
+            self._identity = saved.identify(job, seed)
+        self.job, self._job = job, self._placed(job)
         self.every = watch.every or int(np.clip(job.max_evals // (100 * job.first_rows()), 1, 100))
         self._pauses, self._length = watch.callback is not None, 1
-        start = stepping.compiled(_start)(problem, self._job, seed)
-        self._segment = stepping.compiled(_segment)(problem, self._job, start.out_info, np.int32(0))
-        memory.check_run_fits(kept.program_bytes(self._segment), memory.largest_bytes())
-        self._reach(run or start(problem, self._job, seed))
+        run = run or self._program(_start, problem, self._job, seed)(problem, self._job, seed)
+        self._segment = self._program(_segment, problem, self._job, run, np.int32(0))
+        if self._device is not None:
+            memory.check_run_fits(executables.program_bytes(self._segment), memory.largest_bytes())
+        self._reach(run)
 
     def advance(self, go_on: Callable[[], bool]) -> None:
         began, now = time.perf_counter(), self.report.generation
@@ -64,26 +65,24 @@ class _Course:
     def result(self, status: Status = Status.RUNNING) -> Result:
         # Only the result is marked, so that a checkpoint can still go on.
         run = self._run if self.done else self._run._replace(status=np.int32(status))  # type: ignore[arg-type]
-        return stepping.compiled(driver.finish)(self._job, run)(self._job, run)
+        return self._program(driver.finish, self._job, run)(self._job, run)
 
     def save(self, path: saved.PathLike) -> None:
         saved.write(path, self.job, self._identity, self.data, self._sizes, self._run)
+
+    def _placed(self, tree: Any) -> Any:
+        return tree if self._device is None else jax.device_put(tree, self._device)
+
+    def _program(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        if self._device is None:  # JAX chooses the shardings.
+            return cache.jitted(function, arguments)
+        return cache.compiled(function, arguments, self._device)
 
     def _reach(self, run: Run) -> None:
         self._run, self.report = run, stepping.report(run)
         self.done = int(run.status) != Status.RUNNING
 
 
-def _sample(problem: Problem, point: Any) -> tuple[tuple[int, ...], dict[str, Any]]:
-    """Return the numbers of outputs, and facts that tell this problem from another."""
-    # Code cannot be compared, but what it gives at one point can.
-    first = problem.evaluate(point, jax.random.key(0))[:3]
-    sample = " ".join(f"{np.sum(part):.5g}" for part in first)
-    facts = {"the sum of fun, ineq and eq at the first point": sample}
-    return tuple(np.size(part) for part in first), facts
-
-
-@jax.jit
 def _start(problem: Problem, job: Job, seed: Seed) -> Run:
     return stepping.strongly_typed(loop.start(problem, job, seed))
 

@@ -11,14 +11,14 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PyTree
 
+from jaxcop.compiler import cache
 from jaxcop.core import encoding, values
 from jaxcop.core.presenting import Leaves
 from jaxcop.core.result import Result
 from jaxcop.core.values import Sizes, Table
-from jaxcop.lowlevel import fusion
 from jaxcop.lowlevel.linear import full_precision
 from jaxcop.lowlevel.native import stored
-from jaxcop.runners import devices, programs
+from jaxcop.runners import devices
 from jaxcop.runners.packing import Packing, Words
 from jaxcop.search import driver, protocol
 from jaxcop.search.driver import Run, Seed
@@ -78,7 +78,7 @@ class Stepper:
 
     def __init__(self, job: Job, run: Run, sizes: Sizes) -> None:
         self.sizes, self._dtype = sizes, job.dtype
-        self._packings = programs.cached(_Packings, (job, run), lambda: _packings(job, run))
+        self._packings = cache.cached(_Packings, (job, run), lambda: _packings(job, run))
         self._job = self._packings.job.pack(job)
         self._programs: dict[int, tuple[Packing, Any]] = {}
         self._finish: Any = None
@@ -191,15 +191,7 @@ def compiled(function: Callable[..., Any], *fixed: Any) -> Callable[..., jax.sta
     The program calls `function` with the hashable values `fixed` before its arguments.
     """
     device = devices.chosen()[0]
-
-    def build(arguments: tuple[Any, ...]) -> jax.stages.Compiled:
-        bound = functools.partial(function, *fixed)
-        if device.platform == "cpu":
-            return fusion.compile_for_cpu(bound, arguments)
-        return jax.jit(bound).lower(*arguments).compile()
-
-    label = (function, fixed, device)
-    return lambda *arguments: programs.cached(label, arguments, lambda: build(arguments))
+    return lambda *arguments: cache.compiled(function, arguments, device, *fixed)
 
 
 def strongly_typed(tree: Any) -> Any:

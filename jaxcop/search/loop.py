@@ -10,9 +10,9 @@ from jax import lax
 from jaxtyping import Array, Float, Key
 
 from jaxcop.core import blackbox, encoding
-from jaxcop.core.frozen import is_traced
-from jaxcop.core.problem import Problem, Values, values_at
+from jaxcop.core.problem import Problem, functions_of
 from jaxcop.core.result import Result
+from jaxcop.core.values import Values
 from jaxcop.kernels import random
 from jaxcop.lowlevel import native
 from jaxcop.lowlevel.linear import full_precision
@@ -66,34 +66,29 @@ def step(problem: Problem, job: Job, run: Run) -> Run:
 
 
 class Inspection(NamedTuple):
-    """What tracing a problem's functions shows."""
+    """The sizes of a problem."""
 
     dim: int
     values: Values
     """The shapes of one point's values."""
-    captures_tracers: bool
-    """Whether the functions close over values that the caller is tracing."""
 
 
-@full_precision()
 def inspect(problem: Problem, dtype: np.dtype) -> Inspection:
-    """Trace the functions of an anonymous problem, which raises for mistakes in them."""
+    """Return the sizes of an anonymous problem."""
     dim = encoding.count_genes(problem.space)
     if problem.black_box is not None:
-        return Inspection(dim, blackbox.shapes(problem, dtype), False)
-    trace = jax.make_jaxpr(_probe, return_shape=True)
-    program, values = trace(problem, jax.ShapeDtypeStruct((dim,), dtype))
-    return Inspection(dim, values, is_traced(program.consts))
+        return Inspection(dim, blackbox.shapes(problem, dtype))
+    return Inspection(dim, functions_of(problem).program.values)
 
 
 @full_precision()
-def sample(problem: Problem, job: Job, derivatives: bool) -> tuple[Values, Array | None]:
-    """Call the functions as a run does, so that a trace shows all that they add to it."""
-    problem, key = _as_searched(problem, job), random.as_key(np.zeros(2, np.uint32))
-    x = jnp.stack(encoding.gene_bounds(job.space, job.dtype))
-    values = _evaluate(problem, x, key)
-    shape = (1 + values.ineq.shape[1] + values.eq.shape[1], x.shape[1])
-    return values, _jacobian(problem, x[0], key, shape) if derivatives else None
+def probe(
+    problem: Problem, shares: Float[Array, "points dim"], more: Float[Array, "others dim"]
+) -> Float[Array, "points+others values"]:
+    """Return every output at these shares of each gene's range, and then at `more` genes."""
+    lower, upper = encoding.gene_bounds(problem.space, more.dtype)
+    x = jnp.concatenate([lower + shares * (upper - lower), more])
+    return jnp.column_stack(_evaluate(problem, x, random.as_key(np.zeros(2, np.uint32))))
 
 
 def _as_searched(problem: Problem, job: Job) -> Problem:
@@ -103,14 +98,10 @@ def _as_searched(problem: Problem, job: Job) -> Problem:
     return problem
 
 
-def _probe(problem: Problem, genes: Float[Array, " dim"]) -> Values:
-    return _values_of_genes(problem, genes, random.as_key(np.zeros(2, np.uint32)))
-
-
 def _values_of_genes(problem: Problem, genes: Float[Array, " dim"], key: Key[Array, ""]) -> Values:
     """Decode and evaluate one point."""
     x = encoding.decode(problem.space, genes)
-    return values_at(problem, x, key if problem.noisy else None, genes.dtype)
+    return problem.objective(x, key if problem.noisy else None)
 
 
 def _evaluate(
@@ -139,7 +130,7 @@ def _evaluate_leading(
             lambda old, new: lax.dynamic_update_slice_in_dim(old, new, row, 0), values, new
         )
 
-    shapes = jax.eval_shape(_values_of_genes, problem, x[0], key)
+    shapes = functions_of(problem).program.values
     blank = jax.tree.map(lambda field: jnp.zeros((len(x), *field.shape), field.dtype), shapes)
     return native.repeat(-(-count // BLOCK_ROWS), add_block, blank)
 

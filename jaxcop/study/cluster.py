@@ -24,7 +24,7 @@ from jaxcop.study import identity, shipping
 from jaxcop.study.actors import Pool
 from jaxcop.study.pairs import Pair, Subject, explain
 from jaxcop.study.schedule import Work
-from jaxcop.study.workers import Workers, run_chunk
+from jaxcop.study.workers import Workers, on_accelerator, run_chunk
 
 _HOME_VARIABLES = ("HOME", "USERPROFILE")  # Windows reads only the second.
 _FRACTION_VARIABLES = ("XLA_CLIENT_MEM_FRACTION", "XLA_PYTHON_CLIENT_MEM_FRACTION")
@@ -142,6 +142,7 @@ def _pack(cloudpickle: Any, subject: Subject) -> bytes:
 class _Worker:
     def __init__(self, gpus: float) -> None:
         _prepare_worker(gpus)
+        self._gpus = gpus
 
     def ready(self) -> None:
         """Return once the actor has started."""
@@ -157,6 +158,8 @@ class _Worker:
     ) -> list[pa.Table] | str:
         """Run a chunk, unless this machine would compute something else than the sweep's own."""
         try:
+            if self._gpus and not on_accelerator():
+                return "A worker holds a GPU, but its JAX finds none. Install jaxcop[cuda12] there."
             here, there = (shipping.edition(), identity.versions(libraries)), (edition, libraries)
             for ours, theirs in zip(here, there, strict=True):
                 if ours != theirs:
@@ -175,6 +178,8 @@ def _prepare_worker(gpus: float) -> None:
     os.environ["JAXCOP_THREADS"] = "1"
     if gpus == 0:
         jax.config.update("jax_platforms", "cpu")
-    elif gpus < 1 and not any(map(os.environ.get, _FRACTION_VARIABLES)):
+    elif jax.config.jax_platforms == "cpu":  # type: ignore[attr-defined]
+        jax.config.update("jax_platforms", None)  # That was meant for the sweep's own process.
+    if 0 < gpus < 1 and not any(map(os.environ.get, _FRACTION_VARIABLES)):
         os.environ[_FRACTION_VARIABLES[0]] = str(0.75 * gpus)
     process.configure()

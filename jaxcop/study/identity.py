@@ -1,39 +1,32 @@
-"""What a problem or a solver computes, so that rows are kept exactly as long as that stands.
+"""The digests that name a study's rows, so that they are kept exactly as long as they hold."""
 
-JAX's caches go by the identity of a function or class, and miss an edit to a value that it reads.
-So a user's code is traced afresh, and then marked so that it runs as it was traced.
-"""
-
-import copy
 import functools
 import importlib.metadata
 import sys
-import uuid
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcop.core import encoding
-from jaxcop.core.fingerprint import Fingerprint, fingerprint
-from jaxcop.core.frozen import Opaque, stamped
-from jaxcop.core.problem import Problem, values_at
-from jaxcop.core.space import Real
-from jaxcop.kernels import random
-from jaxcop.lowlevel import recipes
-from jaxcop.runners import devices
+from jaxcop.core.problem import Problem, functions_of, with_traced_functions
+from jaxcop.identity import code
+from jaxcop.identity.fingerprint import Fingerprint, fingerprint
+from jaxcop.identity.traces import Trace
+from jaxcop.lowlevel import jaxprs
 from jaxcop.search import loop
 from jaxcop.search.job import Job
-from jaxcop.search.solver import Solver
-from jaxcop.study import jaxprs
 
-_FUNCTIONS = ("objective", "ineq", "eq")
 _UNVERSIONED = {"jax", "jaxcop", "jaxlib", "numpy", *sys.stdlib_module_names}
-_MAX_MARKS = 256
 
-_marks: dict[Hashable, Any] = {}
+
+class Identified(NamedTuple):
+    """What a problem or a solver computes."""
+
+    found: Fingerprint
+    lasting: str
+    """The part that no upgrade of JAX changes. A problem's values must then vouch for the rest."""
 
 
 def digest(*values: Any) -> str:
@@ -46,38 +39,18 @@ def versions(libraries: Iterable[str]) -> dict[str, str]:
     return {name: _version(name) for name in libraries if name not in _UNVERSIONED}
 
 
-class Examined(NamedTuple):
-    """A problem whose identity is known."""
-
-    problem: Problem
-    """The problem, marked so that it runs as it was traced."""
-    found: Fingerprint
-    """What it computes, and from which data."""
-    runs_python: bool
-    """Whether an evaluation calls Python code."""
-
-
-def of_problem(problem: Problem, dtype: np.dtype, may_change: bool = True) -> Examined:
-    """Return what a problem computes. Unless it `may_change`, an earlier trace will do."""
+def of_problem(problem: Problem, dtype: np.dtype) -> Identified:
+    """Return what a problem computes, and from which data."""
     if problem.black_box is not None:
-        parts = {name: getattr(problem, name) for name in (*_FUNCTIONS, "args", "space")}
+        names = ("objective", "ineq", "eq", "args", "space")
         form = (problem.joint, problem.black_box.vectorized, float(problem.eq_tol))
-        return Examined(problem, of_python(parts, form), True)
-    functions = {name: getattr(problem, name) for name in _FUNCTIONS if may_change}
-    wrappers = {name: functools.partial(fn) for name, fn in functions.items() if fn is not None}
-    problem = copy.copy(problem)
-    problem._set(**wrappers)
-
-    def evaluate(problem: Problem, genes: jax.Array) -> Any:
-        key = random.as_key(np.zeros(2, np.uint32)) if problem.noisy else None
-        return values_at(problem, encoding.decode(problem.space, genes), key, dtype)
-
-    genes = jax.ShapeDtypeStruct((encoding.count_genes(problem.space),), dtype)
-    anonymous = problem.anonymous()
-    traced, runs_python = jaxprs.of_program(jax.make_jaxpr(evaluate)(anonymous, genes))
-    data = (problem.space, jax.tree.leaves(anonymous), versions(traced.libraries))
-    problem._set(**_first((traced.digest, *map(Opaque, functions.values())), wrappers))
-    return Examined(problem, traced._replace(digest=digest(traced.digest, data)), runs_python)
+        found = of_python({name: getattr(problem, name) for name in names}, form)
+        return Identified(found, found.digest)
+    functions = functions_of(problem.anonymous(dtype))
+    found = functions.program.trace.fingerprint(functions.data[: functions.n_closed])
+    stated = (problem.space, problem.eq_tol, problem.noisy, functions.data[functions.n_closed :])
+    lasting = digest(stated, versions(found.libraries), functions.program.trace.objects)
+    return Identified(found._replace(digest=digest(found.digest, lasting)), lasting)
 
 
 def of_python(parts: Mapping[str, Any], *others: Any) -> Fingerprint:
@@ -91,20 +64,8 @@ def of_python(parts: Mapping[str, Any], *others: Any) -> Fingerprint:
     )
 
 
-class Traced(NamedTuple):
-    """A solver on a problem."""
-
-    solver: Solver
-    """The solver, marked so that it runs as it was traced."""
-    job: Job
-    found: Fingerprint
-    """What the run computes, with its settings."""
-    program: Hashable
-    """What the runs that share a compiled program have in common."""
-
-
 class Tracer:
-    """Traces whole runs, once for each program.
+    """Traces each solver once for each shape of problem.
 
     Args:
         remembered: The `memory` of an earlier sweep.
@@ -116,69 +77,38 @@ class Tracer:
 
     def __init__(self, remembered: Mapping[str, str]) -> None:
         self.memory: dict[str, str] = {}
-        self._remembered, self._stamp = remembered, uuid.uuid4().hex
-        self._code: dict[Hashable, str | None] = {}
-        """For each solver a digest of its code, or `None` if any of that is a user's."""
-        self._programs: dict[Hashable, tuple[Fingerprint, str]] = {}
+        self._remembered = remembered
+        self._found: dict[Hashable, Fingerprint] = {}
 
-    def trace(
-        self, problem: Problem, context: str, solver: Solver, job_of: Callable[[Solver], Job]
-    ) -> Traced:
-        """Return what a solver computes on an anonymous problem, which `context` identifies."""
-        layout = jax.tree.structure(solver)
-        if layout not in self._code:
-            self._code[layout] = recipes.recipe((loop.solve, layout))
-        stamp = self._code[layout] or self._stamp
-        job = job_of(stamped(solver, stamp))
-        leaves, structure = jax.tree.flatten(job)
-        program = (context, jax.tree.structure(problem), structure, *map(jax.typeof, leaves))
-        if program not in self._programs:
-            if self._code[layout]:
-                found = self._built_in(problem, context, job)
-            else:
-                found = _traced(problem, job)
-                form = jax.tree.structure((problem, job.replace(solver=solver)))
-                stamp = _first((found.digest, form), stamp)
-            self._programs[program] = found, stamp
-        found, stamp = self._programs[program]
-        found = found._replace(digest=digest(found.digest, versions(found.libraries), leaves))
-        return Traced(stamped(solver, stamp), job, found, program)
-
-    def _built_in(self, problem: Problem, context: str, job: Job) -> Fingerprint:
+    def of_solver(self, job: Job, sizes: tuple[int, ...], settings: Any) -> Identified:
+        """Return what a job computes for functions with these numbers of outputs."""
         leaves, layout = jax.tree.flatten(job)
-        origin = recipes.recipe((loop.solve, layout, [str(jax.typeof(leaf)) for leaf in leaves]))
-        label = digest(origin, context, jax.__version__, np.__version__)
-        if label in self._remembered:
-            found = Fingerprint(self._remembered[label], (), ())
-        else:
-            found = _traced(problem, job)
-        if origin and not found.unknown and not found.libraries:
+        types = [(np.shape(leaf), str(jnp.result_type(leaf))) for leaf in leaves]
+        fixed = (list(code.static_parts(layout)), types, sizes, settings)
+        foreign = code.foreign(job.solver)
+        origin = digest(fixed, foreign, code.edition())
+        label = digest(origin, jax.__version__, np.__version__)
+        if not foreign and label in self._remembered:
+            self._found[label, layout] = Fingerprint(self._remembered[label], (), ())
+        elif (label, layout) not in self._found:
+            with code.version(object() if foreign else None):
+                self._found[label, layout] = _traced(job, sizes)
+        found = self._found[label, layout]
+        if not foreign:
             self.memory[label] = found.digest
-        return found
+        numbers = (versions(found.libraries), leaves)
+        found = found._replace(digest=digest(found.digest, numbers))
+        return Identified(found, digest(origin, numbers))
 
 
-def stand_in(problem: Problem, sizes: tuple[int, ...]) -> Problem:
-    """Return a problem that JAX can trace, with the outputs of a black box. A job has the space."""
-    return Problem.from_function(_zeros(sizes), Real(0, 1), eq_tol=problem.eq_tol)
-
-
-@functools.cache
-def _zeros(sizes: tuple[int, ...]) -> Callable[[Any], Any]:
-    return lambda x: tuple(jnp.zeros(size) for size in sizes)
-
-
-def _first(code: Hashable, mark: Any) -> Any:
-    """Return the mark that this code had when it was first traced, to find its compiled program."""
-    if len(_marks) > _MAX_MARKS:
-        _marks.clear()
-    return _marks.setdefault(code, mark)
-
-
-def _traced(problem: Problem, job: Job) -> Fingerprint:
-    """Trace as the CPU's runner does, which then finds the trace in JAX's cache."""
-    arguments = jax.device_put((problem, job), devices.chosen()[0])
-    program = jax.jit(loop.solve).trace(*arguments, np.zeros(2, np.uint32)).jaxpr
-    return jaxprs.of_program(program)[0]
+def _traced(job: Job, sizes: tuple[int, ...]) -> Fingerprint:
+    """Trace a run on functions that compute nothing, since they have a digest of their own."""
+    zeros = Problem.from_function(
+        lambda *_: tuple(map(jnp.zeros, sizes)), job.space, noisy=job.noisy
+    )
+    problem = with_traced_functions(zeros, job.dtype)
+    program, _ = jaxprs.trace(functools.partial(loop.solve), problem, job, np.zeros(2, np.uint32))
+    return Trace(program).fingerprint()
 
 
 @functools.cache

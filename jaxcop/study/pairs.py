@@ -27,6 +27,8 @@ class Subject(NamedTuple):
     label: str
     problem: Problem
     digest: str
+    lasting: str
+    """The part of `digest` that an upgrade of JAX leaves as it is."""
     dim: int
     sizes: tuple[int, ...]
     """The numbers of objectives, inequalities and equalities."""
@@ -64,6 +66,7 @@ class Pair:
     Attributes:
         seeds: The runs that it is to have. Rows from elsewhere are numbered from 0.
         key: The name of the folder of its rows, which changes with anything that changes them.
+        lasting: The part of `key` that an upgrade of JAX leaves as it is.
         program: What the pairs that share a compiled program have in common.
         members: About how many points a run's result holds.
         unknown: What `key` could not take in.
@@ -75,6 +78,7 @@ class Pair:
     terms: Terms
     seeds: range = range(0)
     key: str = ""
+    lasting: str = ""
     program: Hashable = None
     members: int = 100
     unknown: tuple[str, ...] = ()
@@ -98,12 +102,12 @@ class Pair:
         shared = {name: getattr(self.terms, name) for name in ("max_evals", "patience", "dtype")}
         return shared | {"history": self.terms.history or False, "goal": self.subject.goal}
 
-    def job(self, solver: Solver) -> Job:
-        """Return the job that `minimize` makes of the pair, with this solver."""
+    def job(self) -> Job:
+        """Return the job that `minimize` makes of the pair."""
         problem = self.subject.problem
         return make_job(
             problem.space,
-            solver,
+            self.terms.entry.solver,
             check_options(**self.options),
             n_objectives=self.subject.n_objectives,
             eq_tol=problem.eq_tol,

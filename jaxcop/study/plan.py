@@ -1,17 +1,20 @@
 """From a study to its pairs of problem and solver, each with the key of its rows."""
 
 import collections
+import copy
 import dataclasses
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
 from jaxcop import problems
 from jaxcop.core import userfiles
-from jaxcop.core.problem import Problem
+from jaxcop.core.problem import Problem, functions_of
+from jaxcop.identity import code
 from jaxcop.metrics.scoring import REFERENCE_POINTS
 from jaxcop.problems import loading
 from jaxcop.search import loop
@@ -81,11 +84,12 @@ def make_plan(study: Study, traces: Mapping[str, str] | None = None) -> Plan:
 
 def _identified(pair: Pair, tracer: identity.Tracer) -> Pair:
     subject, terms, solver = pair.subject, pair.terms, pair.terms.entry.solver
-    context = identity.digest(subject.digest, terms.dtype, terms.jax_settings)
+    settings = (terms.dtype, terms.jax_settings)
     try:
         if isinstance(solver, pd.DataFrame):
             added.check(solver, subject)
             found = identity.of_python({"rows": solver}, subject.goal)
+            lasting = found.digest
         elif isinstance(solver, Outside):
             if terms.max_evals is None:
                 raise ValueError("A function has no budget of its own. Give max_evals.")
@@ -93,24 +97,23 @@ def _identified(pair: Pair, tracer: identity.Tracer) -> Pair:
             found = identity.of_python(parts, terms.max_evals, terms.history, subject.goal)
             versions = tuple(identity.versions(found.libraries).items())
             pair = dataclasses.replace(pair, program=pair.name, libraries=versions)
+            lasting = found.digest
         else:
-            problem = subject.problem
-            problem = identity.stand_in(problem, subject.sizes) if problem.black_box else problem
-            traced = tracer.trace(problem.anonymous(), context, solver, pair.job)
-            found = traced.found
-            pair = dataclasses.replace(
-                pair,
-                terms=terms._replace(entry=terms.entry._replace(solver=traced.solver)),
-                program=(subject.label, traced.program),
-                members=traced.job.solver.pop_size or pair.members,
-            )
+            with code.as_written(solver):
+                job = pair.job()
+            found, lasting = tracer.of_solver(job, subject.sizes, settings)
+            leaves, layout = jax.tree.flatten(job)
+            program = (subject.label, layout, *map(jax.typeof, leaves))
+            members = job.solver.pop_size or pair.members
+            pair = dataclasses.replace(pair, program=program, members=members)
     except Exception as error:
         return dataclasses.replace(pair, key=identity.digest(), failure=pair.explain(error))
     # Where a part cannot be compared, a new label is how the user says that it has changed.
     label = terms.entry.label if set(found.unknown) - set(subject.unknown) else None
-    key = identity.digest(context, found.digest, label)
+    key = identity.digest(subject.digest, settings, found.digest, label)
+    lasting = identity.digest(subject.lasting, settings, lasting, label)
     unknown = tuple(dict.fromkeys(subject.unknown + found.unknown))
-    return dataclasses.replace(pair, key=key, unknown=unknown)
+    return dataclasses.replace(pair, key=key, lasting=lasting, unknown=unknown)
 
 
 def _with_own_keys(found: list[Pair]) -> Iterator[Pair]:
@@ -165,18 +168,22 @@ def _subject(entry: ProblemEntry, study: Study) -> Subject:
     sources = userfiles.sources(file) if file else ()
     file = file or userfiles.file_of(problem.objective)
     # Before counting the outputs, which calls a black box and may change what it holds.
-    problem, found, runs_python = identity.of_problem(problem, dtype, may_change=not built_in)
+    problem = copy.copy(problem)  # A new problem is traced anew, so even a file is read again.
+    found, lasting = identity.of_problem(problem, dtype)
+    anonymous = problem.anonymous(dtype)
+    runs_python = problem.black_box is not None or functions_of(anonymous).program.trace.runs_python
     reference = None
     if problem.front is not None:
         reference = np.asarray(problem.pareto_front(REFERENCE_POINTS), float)
     # Python code may read anything, so there a new label is how the user says that it has changed.
     unseen = (label if runs_python else None, sources if found.unknown else None)
-    digest = identity.digest(found.digest, problem.best_known, _coarse(reference), unseen)
-    shapes = loop.inspect(problem.anonymous(), dtype)
+    scoring = (problem.best_known, _coarse(reference), unseen)
+    shapes = loop.inspect(anonymous, dtype)
     return Subject(
         label=label,
         problem=problem,
-        digest=digest,
+        digest=identity.digest(found.digest, *scoring),
+        lasting=identity.digest(lasting, *scoring),
         dim=shapes.dim,
         sizes=tuple(each.size for each in shapes.values),
         reference=reference,

@@ -9,6 +9,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 from tqdm import tqdm
 
 from jaxcop.core.settings import check_range
@@ -19,7 +21,7 @@ from jaxcop.study.pairs import Pair
 from jaxcop.study.plan import Plan, make_plan
 from jaxcop.study.schedule import Schedule, Work
 from jaxcop.study.spec import Study
-from jaxcop.study.workers import Workers, threads
+from jaxcop.study.workers import Workers, run_chunk, threads
 
 _LOG_SECONDS = 60
 
@@ -104,8 +106,14 @@ def _adopt(
     writer: store.Writer, study: Study, plan: Plan, failures: dict[str, str]
 ) -> dict[Pair, list[range]]:
     """Bring the folder in line with a plan, and return the seeds that each pair lacks."""
-    record = manifest.describe(study, plan)
-    writer.adopt(record, manifest.dropped(writer.manifest.get("study", {}), record, failures))
+    before = writer.manifest.get("study", {})
+    record, by_key = manifest.describe(study, plan, before), {p.key: p for p in plan.pairs}
+    for old, new in manifest.upgraded(before, record).items():
+        writer.rename(old, new)
+    for old, new in manifest.unvouched(before, record).items():
+        if _repeats(by_key[new], store.chunks(writer.folder, old)):
+            writer.rename(old, new)
+    writer.adopt(record, manifest.dropped(before, record, failures))
     writer.update(traces=plan.traces)
     for subject in {pair.subject.label: pair.subject for pair in plan.pairs}.values():
         if subject.reference is not None:
@@ -123,6 +131,17 @@ def _adopt(
             "changed, give the problem or solver that holds it a new label."
         )
     return missing
+
+
+def _repeats(pair: Pair, chunks: list[store.Chunk]) -> bool:
+    """Whether a pair gives the first of these rows again, to the last bit."""
+    if pair.failure or not chunks or (data := chunks[0].read()) is None:
+        return False
+    if pair.terms.entry.kind == "rows":
+        return False
+    again = run_chunk(Work(pair, chunks[0].seeds[:1]))
+    stored = pq.read_table(pa.BufferReader(data)).slice(0, 1)
+    return not isinstance(again, str) and repr(again[0].to_pylist()) == repr(stored.to_pylist())
 
 
 def _add_rows_from_elsewhere(writer: store.Writer, missing: dict[Pair, list[range]]) -> int:

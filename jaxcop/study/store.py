@@ -22,7 +22,7 @@ import pyarrow.parquet as pq
 from jaxcop.study import lock
 
 FORMAT = "jaxcop-study"
-VERSION = 2
+VERSION = 3
 
 _KEY = re.compile(r"[0-9a-f]{16}")
 _CHUNK = re.compile(r"(\d+)-(\d+)\.([0-9a-f]{8})\.parquet")
@@ -142,6 +142,11 @@ class Writer:
             by_reason.setdefault(records[key]["reason"], []).append(name)
         for reason, names in by_reason.items():
             self.tell(f"The rows of {some(names)} are set aside in {aside}: {reason}.")
+
+    def rename(self, old: str, new: str) -> None:
+        """File the rows of one key under another."""
+        if old != new and (rows := self.folder / "runs" / old).is_dir():
+            _move(rows, rows.with_name(new))
 
     def missing(self, pair: dict[str, Any], wanted: range) -> list[range]:
         """Return the seeds that have no sound row. Damaged chunks go, and old labels change."""

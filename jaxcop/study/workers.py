@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from jaxcop.api import minimize
 from jaxcop.core.seeds import seed_words
+from jaxcop.identity import code
 from jaxcop.runners import accelerator, devices
 from jaxcop.runners.cpu import usable_cores
 from jaxcop.runners.request import Request
@@ -83,11 +84,10 @@ def _run(pair: Pair, seeds: range) -> Any:
 
 
 def _side_by_side(work: Work) -> list[Any]:
-    problem, chosen = work.pair.subject.problem.anonymous(), devices.chosen()
-    requests = [
-        Request(problem, job, np.asarray(seed_words(seeds)), chosen, progress=False)
-        for job, seeds in (
-            (pair.job(pair.terms.entry.solver), seeds) for pair, seeds in work.pieces
-        )
-    ]
-    return accelerator.run_together(requests, work.lanes)
+    problem, chosen = work.pair.subject.problem.anonymous(work.pair.terms.dtype), devices.chosen()
+    with code.as_written(work.pair.terms.entry.solver):
+        requests = [
+            Request(problem, pair.job(), np.asarray(seed_words(seeds)), chosen, progress=False)
+            for pair, seeds in work.pieces
+        ]
+        return accelerator.run_together(requests, work.lanes)

@@ -12,9 +12,9 @@ import pytest
 from testbed import job_of
 
 import jaxcop
+from jaxcop.compiler import fusion
 from jaxcop.core import memory
 from jaxcop.core.seeds import seed_words
-from jaxcop.lowlevel import fusion
 from jaxcop.runners import accelerator, collecting
 from jaxcop.search import loop
 

@@ -11,8 +11,7 @@ from jax.sharding import PartitionSpec
 
 import jaxcop
 from jaxcop import Problem, Real
-from jaxcop.lowlevel import fusion
-from jaxcop.runners import programs
+from jaxcop.compiler import cache, fusion
 from jaxcop.runners.paths import explain
 
 SOLVER, BOX = jaxcop.solvers.DE(pop_size=20), Real(-1, 1, shape=3)
@@ -117,10 +116,10 @@ def test_products_have_full_precision_unless_the_user_chose():
     ],
 )
 def test_programs_in_memory_are_keyed_on_jaxs_settings(setting, matters):
-    usual = programs.cached(setting, (), object)
+    usual = cache.cached(setting, (), object)
     with setting():
-        assert (programs.cached(setting, (), object) is not usual) == matters
-    assert programs.cached(setting, (), object) is usual
+        assert (cache.cached(setting, (), object) is not usual) == matters
+    assert cache.cached(setting, (), object) is usual
 
 
 def in_a_loop(x):
@@ -153,7 +152,7 @@ def test_building_leaves_the_garbage_collector_as_it_was(switch):
     switch()
     try:
         with pytest.raises(ZeroDivisionError):
-            programs.cached(object(), (), lambda: 1 / 0)
+            cache.cached(object(), (), lambda: 1 / 0)
         assert gc.isenabled() == (switch is gc.enable)
     finally:
         gc.enable()

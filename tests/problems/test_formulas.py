@@ -13,8 +13,9 @@ from scipy.linalg import expm
 from scipy.optimize import fsolve
 
 from jaxcop import problems
+from jaxcop.compiler import fusion
 from jaxcop.core.space import Choice, Integer
-from jaxcop.lowlevel import fusion, jaxprs
+from jaxcop.lowlevel import jaxprs
 
 ROWS = 40
 close = functools.partial(assert_allclose, rtol=1e-9, atol=1e-9)

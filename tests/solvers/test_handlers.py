@@ -6,7 +6,7 @@ import pytest
 from testbed import BUDGET, Scenario, job_of
 
 import jaxcop
-from jaxcop.lowlevel import fusion
+from jaxcop.compiler import fusion
 from jaxcop.search import loop
 from jaxcop.solvers import (
     DE,

@@ -8,7 +8,7 @@ import pytest
 from testbed import job_of
 
 import jaxcop
-from jaxcop.lowlevel import fusion
+from jaxcop.compiler import fusion
 from jaxcop.search import loop
 from jaxcop.solvers import MOCoDE, Population
 

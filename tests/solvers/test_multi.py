@@ -10,7 +10,7 @@ import pytest
 import testbed
 
 import jaxcop
-from jaxcop.lowlevel import fusion
+from jaxcop.compiler import fusion
 from jaxcop.search import fronts, loop
 from jaxcop.solvers import CMBOA, MODEA, MODESA, NSGA2, AutoFront, Population
 from jaxcop.solvers.modesa import MODEState

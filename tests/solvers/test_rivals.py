@@ -7,7 +7,7 @@ import testbed
 
 import jaxcop
 from jaxcop import metrics, problems, solvers
-from jaxcop.lowlevel import fusion
+from jaxcop.compiler import fusion
 from jaxcop.search import loop
 
 RIVALS = ["isres", "atmes", "epsilonmages", "rdex", "ccmo", "nsga3"]

@@ -2,9 +2,8 @@
 
 from jaxcop.runners.saved.archive import PathLike, Saved, check_folder, read, write
 from jaxcop.runners.saved.data import Data
-from jaxcop.runners.saved.identity import Identity, identify, sample_point
+from jaxcop.runners.saved.identity import Identity, identify
 from jaxcop.runners.saved.keeper import Keeper
-from jaxcop.runners.saved.migrations import sampled_solvers_point
 from jaxcop.runners.saved.restoring import restore
 
 __all__ = [
@@ -17,7 +16,5 @@ __all__ = [
     "identify",
     "read",
     "restore",
-    "sample_point",
-    "sampled_solvers_point",
     "write",
 ]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcop.identity.evidence import Evidence
 from jaxcop.runners.saved.arrays import Arrays, named
 from jaxcop.runners.saved.data import Data, Texts
 from jaxcop.runners.saved.identity import Identity
@@ -18,7 +19,7 @@ from jaxcop.search.job import Job
 from jaxcop.search.solver import Proposal
 
 FORMAT = "jaxcop-run"
-VERSION = 3
+VERSION = 4
 
 PathLike = str | os.PathLike[str]
 
@@ -37,6 +38,8 @@ class Saved(NamedTuple):
     """Whether a batch is waiting that the file does not hold. That was the way of version 1."""
     data: Texts | None = None
     """What the functions computed with. Up to version 2, the identity held that."""
+    evidence: Evidence | None = None
+    """Of the code that ran, from version 4 on."""
 
     @property
     def evals(self) -> int:
@@ -57,7 +60,8 @@ def write(
     """Replace the file in one step, so that a crash leaves either the old or the new one."""
     path = check_folder(path)
     header = {"format": FORMAT, "version": VERSION, "identity": identity, "sizes": sizes}
-    text = json.dumps(header | {"state_version": job.solver.state_version, "data": data.texts})
+    header |= {"state_version": job.solver.state_version, "data": data.texts}
+    text = json.dumps(header | {"evidence": data.evidence})
     arrays = named("run", run) | named("pending", pending) | (others or {})
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
@@ -88,6 +92,7 @@ def read(path: PathLike) -> Saved:
                     arrays=arrays,
                     must_ask=version == 1 and header["asked"],
                     data=dict(header["data"]) if version > 2 else None,
+                    evidence=dict(header["evidence"]) if version > 3 else None,
                 )
         except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError):
             raise damaged from None

@@ -5,10 +5,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcop.core.fingerprint import fingerprint
 from jaxcop.core.frozen import Opaque
 from jaxcop.core.presenting import listed_objects
 from jaxcop.core.space import Space
+from jaxcop.identity import evidence
+from jaxcop.identity.fingerprint import fingerprint
 from jaxcop.runners.saved.identity import Identity, check_same, describe, describe_leaf
 
 Texts = dict[str, list[str]]
@@ -23,13 +24,16 @@ class Data:
     were when the run began and as it last left them, and goes on with either.
 
     Args:
+        solver: The solver, for any code that is not jaxcop's own.
         space: The space, for the objects of its choices.
         args: The further arguments of the functions.
         functions: Those that JAX cannot trace. A change only warns, since it may be a repair.
     """
 
-    def __init__(self, space: Space, args: tuple[Any, ...] = (), functions: Any = None) -> None:
-        self._args = args
+    def __init__(
+        self, solver: Any, space: Space, args: tuple[Any, ...] = (), functions: Any = None
+    ) -> None:
+        self._args, self.evidence = args, evidence.of_solver(solver)
         self._subjects = {f"args[{place}]": value for place, value in enumerate(args)}
         self._subjects |= {f"the list of {at}": each for at, each in listed_objects(space).items()}
         self._subjects |= {} if functions is None else {_FUNCTIONS: functions}

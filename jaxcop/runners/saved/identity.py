@@ -1,7 +1,6 @@
 """The settings that a saved run belongs to, in text that is the same in any process."""
 
 import dataclasses
-import functools
 import hashlib
 import os
 from collections.abc import Iterator
@@ -10,12 +9,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PyTree
 
-from jaxcop.core import encoding
 from jaxcop.core.frozen import Frozen
 from jaxcop.runners.saved.arrays import without_keys
-from jaxcop.search import driver
 from jaxcop.search.driver import Seed
 from jaxcop.search.job import Job
 
@@ -26,15 +22,13 @@ class _Default(str):
     """A setting that was left alone. It suits a file from before the setting existed."""
 
 
-def identify(job: Job, seed: Seed, facts: dict[str, Any]) -> Identity:
-    """Return the identity of a run, with further named `facts` that it depends on."""
+def identify(job: Job, seed: Seed) -> Identity:
+    """Return the settings of a run."""
     high, low = np.asarray(seed).tolist()
     found = {label.removeprefix("."): text for label, text in _describe_fields("", job)}
     del found["free_size"]
     found |= {name: _Default(found[name]) for name in ("noisy", "workers")}
-    for name, value in ({"seed": high << 32 | low} | facts).items():
-        found |= describe(name, value)
-    return found
+    return found | {"seed": str(high << 32 | low)}
 
 
 def check_same(path: Any, stored: Identity, identity: Identity) -> None:
@@ -46,16 +40,6 @@ def check_same(path: Any, stored: Identity, identity: Identity) -> None:
                 f"{path} belongs to another run: {name} is {there} there, but {here} "
                 "here. Use the same settings, or another file."
             )
-
-
-@functools.partial(jax.jit, static_argnames="solvers_own")
-def sample_point(job: Job, seed: Seed, solvers_own: bool = False) -> PyTree[Array]:
-    """Return the point at which functions are compared: `x0`, or one that the seed fixes."""
-    if solvers_own:
-        return encoding.decode(job.space, driver.first_points(job, seed)[0])
-    if job.x0 is not None:
-        return encoding.decode(job.space, encoding.encode(job.space, job.x0, job.dtype))
-    return encoding.decode(job.space, job.task().uniform(driver.keys_at(seed, -1).ask, 1)[0])
 
 
 def _describe_fields(label: str, node: Frozen) -> Iterator[tuple[str, str]]:

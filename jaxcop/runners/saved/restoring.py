@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxcop.identity import evidence
 from jaxcop.runners import stepping
 from jaxcop.runners.saved import migrations
 from jaxcop.runners.saved.archive import Saved
@@ -19,6 +20,8 @@ from jaxcop.search.job import Job
 from jaxcop.search.solver import Proposal
 
 _BUDGET = ("max_evals", "may_converge")
+# What earlier formats held among the settings. `Data` and the best point tell more.
+_RETIRED = ("args[", "the sum of fun")
 
 
 class Restored(NamedTuple):
@@ -35,7 +38,6 @@ def restore(
     saved: Saved,
     job: Job,
     seed: Seed,
-    facts: dict[str, Any],
     data: Data,
     blank_for: Callable[[Job], Run] | None = None,
 ) -> Restored:
@@ -45,17 +47,18 @@ def restore(
         saved: The file's contents.
         job: The job that the user has stated now. Its budget may be larger.
         seed: Its seed.
-        facts: As for `identify`.
         data: What the functions compute with.
         blank_for: Gives the shapes of a job's run. The default takes them from `saved.sizes`.
     """
     saved = migrations.with_current_settings(saved, job)
     job = _as_saved(saved, job)
-    identity = identify(job, seed, facts)
-    stored = {name: text for name, text in saved.identity.items() if not name.startswith("args[")}
+    identity = identify(job, seed)
+    stored = {name: text for name, text in saved.identity.items() if not name.startswith(_RETIRED)}
     budget = {name: identity[name] for name in _BUDGET if _budget_suffices(saved, job)}
     doubts = data.check(saved.path, saved.data, saved.identity)
     check_same(saved.path, stored | budget, identity)
+    if saved.evidence is not None:
+        doubts += evidence.check(saved.path, saved.evidence, data.evidence)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     # A batch that an earlier version cut to fit its budget is worked out again for that budget.

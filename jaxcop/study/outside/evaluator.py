@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcop.core import blackbox, encoding
-from jaxcop.core.problem import Problem, values_at
+from jaxcop.core.problem import Problem
 from jaxcop.core.seeds import seed_words
 from jaxcop.kernels import random
 
@@ -24,7 +24,7 @@ class Evaluator:
 
     def __init__(self, problem: Problem, sizes: tuple[int, ...], dtype: np.dtype) -> None:
         self.sizes, self.eq_tol, self._problem = sizes, float(problem.eq_tol), problem
-        space, anonymous = encoding.for_search(problem.space, dtype), problem.anonymous()
+        space, anonymous = encoding.for_search(problem.space, dtype), problem.anonymous(dtype)
         self.lower, self.upper = (
             np.array(side, float) for side in encoding.gene_bounds(space, dtype)
         )
@@ -35,7 +35,7 @@ class Evaluator:
 
         def values(genes: Array, words: Array, number: Array) -> Float[Array, " values"]:
             key = random.fold_in(random.as_key(words), number) if problem.noisy else None
-            return jnp.hstack(values_at(anonymous, decode(genes), key, dtype))
+            return jnp.hstack(anonymous.objective(decode(genes), key))
 
         def block(genes: Array, words: Array, first: Array) -> Float[Array, "points values"]:
             return jax.vmap(values, (0, None, 0))(genes, words, first + jnp.arange(len(genes)))

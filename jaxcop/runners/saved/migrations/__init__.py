@@ -28,14 +28,6 @@ from jaxcop.search.solver import Proposal
 _MIGRATIONS = {("Auto", 1): "auto_1", ("AutoFront", 1): "autofront_1"}
 
 
-def sampled_solvers_point(saved: Saved, job: Job) -> bool:
-    """Whether a file compared functions at the first point that this solver still starts with.
-
-    Format 1 did. The solvers that have changed since then started with the uniform point.
-    """
-    return saved.data is None and saved.state_version == job.solver.state_version
-
-
 def with_current_settings(saved: Saved, job: Job) -> Saved:
     """Restate the settings of an earlier version as they are described now."""
     if isinstance(job.solver, solvers.Auto) and saved.identity.get("solver.pop_size") == "None":

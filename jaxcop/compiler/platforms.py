@@ -11,11 +11,10 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun, unmapped_aval
-from jax.interpreters import batching, mlir
 from jaxtyping import Array
 
-from jaxcop.lowlevel import fusion
+from jaxcop.compiler import fusion
+from jaxcop.lowlevel import jaxprs, unstable
 
 T = TypeVar("T")
 Form = Callable[..., Sequence[Array]]
@@ -30,19 +29,21 @@ def separately(*operands: Any, cpu: Callable[..., T], default: Callable[..., T])
     operands = jax.tree.map(_constant, operands)
     if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
         return cpu(*operands)
+    if not (unstable.jaxprs and unstable.primitives):
+        return default(*operands)
     program, shapes = jax.make_jaxpr(cpu, return_shape=True)(*operands)
     leaves = jax.tree.leaves(operands)
     if program.effects:  # Printing, checks and named axes need JAX's own rules.
-        return jax.tree.unflatten(jax.tree.structure(shapes), jaxpr_as_fun(program)(*leaves))
+        return jax.tree.structure(shapes).unflatten(jaxprs.as_function(program)(*leaves))
     other = jax.make_jaxpr(default)(*operands)
     captured = jax.tree.map(_constant, [list(program.consts), list(other.consts)])
     inputs, structure = jax.tree.flatten((captured, leaves))
 
     def form(which: int, program: Any, *inputs: Array) -> Sequence[Array]:
         captured, leaves = jax.tree.unflatten(structure, inputs)
-        return jaxpr_as_fun(ClosedJaxpr(program.jaxpr, captured[which]))(*leaves)
+        return jaxprs.as_function(program, captured[which])(*leaves)
 
-    results = _separately.bind(
+    results = _separately().bind(
         *inputs,
         cpu=functools.partial(form, 0, program),
         default=functools.partial(form, 1, other),
@@ -69,29 +70,33 @@ def _batched(
         return lax.map(one, {place: inputs[place] for place in mapped})
 
     size = inputs[mapped[0]].shape[0]
-    results = _separately.bind(
+    results = _separately().bind(
         *inputs,
         cpu=in_turn,
         default=jax.vmap(default, tuple(None if axis is None else 0 for axis in axes)),
-        types=tuple(unmapped_aval(size, 0, each) for each in types),
+        types=tuple(unstable.primitives.unmapped_aval(size, 0, each) for each in types),
     )
     return results, [0] * len(results)
 
 
 def _on_cpu(*inputs: Array, cpu: Form, **_: Any) -> Sequence[Array]:
-    return jaxpr_as_fun(fusion.in_kernels(jax.make_jaxpr(cpu)(*inputs)))(*inputs)
+    return jaxprs.as_function(fusion.in_kernels(jax.make_jaxpr(cpu)(*inputs)))(*inputs)
 
 
 def _elsewhere(*inputs: Array, default: Form, **_: Any) -> Sequence[Array]:
     return default(*inputs)
 
 
-_separately = Primitive("separately")
-_separately.multiple_results = True
-_separately.def_abstract_eval(lambda *_, types, **forms: types)
-_separately.def_impl(
-    lambda *inputs, **forms: jax.jit(functools.partial(_separately.bind, **forms))(*inputs)
-)
-batching.primitive_batchers[_separately] = _batched
-mlir.register_lowering(_separately, mlir.lower_fun(_on_cpu), platform="cpu")
-mlir.register_lowering(_separately, mlir.lower_fun(_elsewhere))
+@functools.cache
+def _separately() -> Any:
+    tools = unstable.primitives
+    primitive = tools.Primitive("separately")
+    primitive.multiple_results = True
+    primitive.def_abstract_eval(lambda *_, types, **forms: types)
+    primitive.def_impl(
+        lambda *inputs, **forms: jax.jit(functools.partial(primitive.bind, **forms))(*inputs)
+    )
+    tools.primitive_batchers[primitive] = _batched
+    tools.register_lowering(primitive, tools.lower_fun(_on_cpu), platform="cpu")
+    tools.register_lowering(primitive, tools.lower_fun(_elsewhere))
+    return primitive

@@ -12,10 +12,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.extend.core import JaxprEqn, Literal, jaxpr_as_fun
 
-from jaxcop.lowlevel import forms, jaxprs
-from jaxcop.lowlevel.jaxprs import Program
+from jaxcop.compiler import forms
+from jaxcop.lowlevel import jaxprs
+from jaxcop.lowlevel.jaxprs import Equation, Program
 
 # Beyond these sizes, counted over a whole batch, a library is faster.
 MAX_MULTIPLICATIONS = 1 << 20
@@ -38,7 +38,7 @@ _REDUCTIONS = {"reduce_sum": lax.add, "reduce_max": lax.max, "reduce_min": lax.m
 _SPLIT_ABOVE, _LIBRARY_ABOVE = 32, 1024
 
 
-def rewritten(program: Program, enters: Callable[[JaxprEqn], bool], *, twins: bool) -> Program:
+def rewritten(program: Program, enters: Callable[[Equation], bool], *, twins: bool) -> Program:
     """Return `program` with every operation replaced that has a form and is small enough.
 
     Args:
@@ -50,12 +50,12 @@ def rewritten(program: Program, enters: Callable[[JaxprEqn], bool], *, twins: bo
 
     def rewrite(program: Program) -> Program:
         if id(program) not in done:
-            known = _constants(program)
+            known = jaxprs.known_indices(program)
             equations = [replace(each, known) for each in jaxprs.body(program).eqns]
             done[id(program)] = program, jaxprs.with_equations(program, equations)
         return done[id(program)][1]
 
-    def replace(equation: JaxprEqn, known: Known) -> JaxprEqn:
+    def replace(equation: Equation, known: Known) -> Equation:
         inputs, outputs = equation.invars, equation.outvars
         if form := _form(equation, known):
             return jaxprs.call(rewrite(jaxprs.trace_like(form, inputs)), equation, inputs, outputs)
@@ -120,7 +120,7 @@ def _twin(equation: Any) -> Form | None:
     if not (is_split or operand.size > _LIBRARY_ABOVE) or not any(map(_has_library, dtypes)):
         return None
     if name == "reduce":
-        combine = jaxpr_as_fun(settings["jaxpr"])
+        combine = jaxprs.as_function(settings["jaxpr"])
         return lambda *each: forms.twin_reduction(each[:count], each[count:], combine, axes)
     ends = (-np.inf, np.inf) if jnp.issubdtype(dtypes[0], jnp.floating) else _ends(dtypes[0])
     start = np.array(
@@ -137,29 +137,3 @@ def _has_library(dtype: np.dtype) -> bool:
 
 def _ends(dtype: np.dtype) -> tuple[int, int]:
     return np.iinfo(dtype).min, np.iinfo(dtype).max
-
-
-def _constants(program: Program) -> Known:
-    """Follow the few operations by which `jax.numpy` builds an index from plain numbers."""
-    body = jaxprs.body(program)
-    given = dict(zip(body.constvars, getattr(program, "consts", ()), strict=False))
-    makers = {output: equation for equation in body.eqns for output in equation.outvars}
-
-    def known(variable: Any) -> np.ndarray | None:
-        if isinstance(variable, Literal) or variable in given:
-            value = variable.val if isinstance(variable, Literal) else given[variable]
-            return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
-        maker, kind = makers.get(variable), variable.aval
-        moves = ("broadcast_in_dim", "concatenate", "convert_element_type")
-        if maker is None or maker.primitive.name not in moves:
-            return None
-        parts: list[Any] = list(map(known, maker.invars))
-        if any(part is None or part.dtype.kind not in "iu" for part in parts):
-            return None
-        if maker.primitive.name == "concatenate":
-            return np.concatenate(parts, maker.params["dimension"])
-        return (
-            parts[0].astype(kind.dtype).reshape(kind.shape) if parts[0].size == kind.size else None
-        )
-
-    return known

@@ -11,6 +11,7 @@ from jaxcop.lowlevel import native
 # These concern only messages, JAX's own cache, or where arrays go. Any other may matter.
 _HARMLESS = re.compile(
     r"jax_(log_|logging_|debug_log_|explain_|traceback_|pprint_|transfer_guard|default_device)"
+    r"|jax_pjrt_client_create_options"
     r"|compilation_cache|persistent_cache"
 )
 _NAMES = sorted(name for name in jax.config.values if not _HARMLESS.search(name))

@@ -13,8 +13,8 @@ from testbed import job_of
 
 import jaxcop
 from jaxcop import Problem, Real
+from jaxcop.compiler import disk, executables, fusion
 from jaxcop.kernels import random
-from jaxcop.lowlevel import fusion, kept, recipes, shelf
 from jaxcop.runners import cpu
 
 X = np.arange(3.0)
@@ -26,7 +26,7 @@ NUDGED = np.where(np.arange(5000) == 2500, 7, LONG)
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.delenv("JAXCOP_CACHE", raising=False)
-    return shelf.folder()
+    return disk.folder()
 
 
 @pytest.fixture
@@ -51,7 +51,7 @@ def test_an_equal_function_is_loaded(compilations):
 def test_a_loaded_program_knows_its_memory(compilations):
     first, second = (fusion.compile_for_cpu(lambda x: 2 * x, (LONG,)) for _ in range(2))
     assert len(compilations) == 1
-    assert kept.program_bytes(second) == kept.program_bytes(first) == LONG.nbytes
+    assert executables.program_bytes(second) == executables.program_bytes(first) == LONG.nbytes
 
 
 def test_a_loaded_program_gives_arrays_like_any_other(compilations):
@@ -117,26 +117,26 @@ def test_callbacks_are_not_kept(folder):
 
 
 def test_entries_that_went_unused_make_room(folder, monkeypatch):
-    monkeypatch.setattr(shelf, "MAX_BYTES", 42_000)
+    monkeypatch.setattr(disk, "MAX_BYTES", 42_000)
     for age, key in enumerate("abcd"):
-        shelf.put(key, os.urandom(10_000))
+        disk.put(key, os.urandom(10_000))
         os.utime(folder / key, (age, age))
-    assert shelf.get("a")
-    shelf.put("e", os.urandom(10_000))
-    shelf.put("huge", os.urandom(20_000))
+    assert disk.get("a")
+    disk.put("e", os.urandom(10_000))
+    disk.put("huge", os.urandom(20_000))
     assert sorted(entry.name for entry in folder.iterdir()) == [*"acde"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs file modes")
 def test_only_a_private_folder_and_its_own_entries_are_used(folder, monkeypatch):
-    shelf.put("a", b"content")
+    disk.put("a", b"content")
     assert folder.stat().st_mode & 0o777 == 0o700
     (folder / "b").write_bytes((folder / "a").read_bytes())
-    assert (shelf.get("a"), shelf.get("b")) == (b"content", None)
+    assert (disk.get("a"), disk.get("b")) == (b"content", None)
     (folder / "a").chmod(0o666)
-    assert shelf.get("a") is None
+    assert disk.get("a") is None
     folder.chmod(0o777)
-    assert shelf.folder() is None
+    assert disk.folder() is None
     monkeypatch.setenv("XDG_CACHE_HOME", str(folder / "a"))  # Not a folder at all.
     assert call(jnp.sum) == 3
 

@@ -14,20 +14,23 @@ import platform
 import re
 import sys
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import jax
 import jaxlib
 import numpy as np
-from jax.experimental import serialize_executable
-from jax.extend.core import Literal
 from jax.stages import Compiled, Traced
 
-from jaxcop.lowlevel import jaxprs, settings, shelf
+from jaxcop.compiler import disk
+from jaxcop.identity import code, settings
+from jaxcop.identity.fingerprint import fingerprint
+from jaxcop.identity.traces import Trace
+from jaxcop.lowlevel import unstable
 
-_FORMAT = 3
+_FORMAT = 4
+_VERSIONED = {"jax", "jaxcop", "jaxlib", "numpy", *sys.stdlib_module_names}
 _CALLS = re.compile(r'custom_call @"?([\w.$-]+)')
 # Any other target may be a pointer into this process, such as that of a callback.
 _LASTING_CALLS = re.compile(r"lapack_|cusolver_|cublas_|Sharding$|SPMD|mhlo\.")
@@ -48,25 +51,36 @@ def compiled(
 ) -> Compiled:
     """Compile a traced function for `devices`, unless some process has done that before."""
     lowered = traced.lower()
-    if shelf.folder() is None:
+    if not _may_keep():
         return lowered.compile(options)
     text = lowered.as_text()
     calls = _CALLS.findall(text)
     if traced.jaxpr.effects or not all(map(_LASTING_CALLS.match, calls)):
         return lowered.compile(options)
-    key = _key(devices, "program", identity(traced, text), options)
+    # The text leaves out which arguments go unused, and in later versions of JAX large constants.
+    key = _key(devices, "program", text, Trace(traced.lojax.jaxpr).digest, options)
     if (program := _load(key, lowered.in_tree, lowered.out_tree, devices)) is None:
         program = lowered.compile(options)
         _store(key, program)
     if recipe is not None and not calls:  # JAX loads a library only when it lowers a call of it.
         with contextlib.suppress(Exception):
-            shelf.put(_key(devices, "recipe", recipe), pickle.dumps((key, lowered.out_tree)))
+            disk.put(_key(devices, "recipe", recipe), pickle.dumps((key, lowered.out_tree)))
     return program
+
+
+def recipe(function: Any, arguments: tuple[Any, ...]) -> str | None:
+    """Return a digest that stands for a trace, unless it would run other code than jaxcop's."""
+    if not _may_keep() or code.version.value is not None or code.is_patched():
+        return None
+    leaves, layout = jax.tree.flatten(arguments)
+    found = fingerprint((function, layout, [repr(jax.typeof(leaf)) for leaf in leaves]))
+    is_sure = not found.unknown and not found.has_code and _VERSIONED.issuperset(found.libraries)
+    return code.edition() + found.digest if is_sure else None
 
 
 def by_recipe(recipe: str, arguments: tuple[Any, ...], devices: Sequence[Any]) -> Compiled | None:
     """Return the program that was last compiled with this recipe, if it is still kept."""
-    if (entry := shelf.get(_key(devices, "recipe", recipe))) is not None:
+    if (entry := disk.get(_key(devices, "recipe", recipe))) is not None:
         with contextlib.suppress(Exception):
             key, results = pickle.loads(entry)
             return _load(key, jax.tree.structure((arguments, {})), results, devices)
@@ -81,44 +95,8 @@ def program_bytes(program: Compiled) -> int:
     return _memory[program]
 
 
-def identity(traced: Traced, text: str | None = None) -> str:
-    """Return a digest of all that a traced function computes. `text` is its lowered form."""
-    summary = hashlib.sha256((text or traced.lower().as_text()).encode())
-    # The text leaves out which arguments go unused, and in later versions of JAX large constants.
-    for part in _flow(traced.lojax.jaxpr, {}):
-        summary.update(part if isinstance(part, bytes) else f"{part};".encode())
-    return summary.hexdigest()
-
-
-def _flow(program: jaxprs.Program, seen: dict[int, int]) -> Iterator[Any]:
-    """Yield a program's constants, and which value goes where."""
-    if id(program) in seen:
-        yield f"again {seen[id(program)]}"
-        return
-    seen[id(program)] = len(seen)
-    body = jaxprs.body(program)
-    numbers = {variable: n for n, variable in enumerate((*body.constvars, *body.invars))}
-
-    def named(variables: Sequence[Any]) -> list[Any]:
-        return [_content(v.val) if isinstance(v, Literal) else numbers[v] for v in variables]
-
-    yield [(variable.aval.shape, str(variable.aval.dtype)) for variable in numbers]
-    yield from map(_content, getattr(program, "consts", ()))
-    for equation in body.eqns:
-        yield equation.primitive.name, named(equation.invars)
-        for value in equation.params.values():
-            for inner in jaxprs.nested(value):
-                yield from _flow(inner, seen)
-        for variable in equation.outvars:
-            numbers.setdefault(variable, len(numbers))
-    yield named(body.outvars)
-
-
-def _content(value: Any) -> bytes:
-    if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
-        value = jax.random.key_data(value)
-    array = np.asarray(value)
-    return hashlib.sha256(f"{array.dtype.str}{array.shape}".encode() + array.tobytes()).digest()
+def _may_keep() -> bool:
+    return unstable.executables is not None and disk.folder() is not None
 
 
 def _store(key: str, program: Compiled) -> None:
@@ -126,19 +104,19 @@ def _store(key: str, program: Compiled) -> None:
         # JAX 0.12 knows its default layout by identity. A copy would spoil the types of results.
         if (layout := getattr(jax.typeof(0), "layout", None)) is not None:
             copyreg.pickle(type(layout), lambda _: repr(layout))
-        entry = serialize_executable.serialize(program)[0]
+        entry = unstable.executables.serialize(program)[0]
         # A program that came out of JAX's own cache is serialized without its machine code.
         maybe_loaded = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
         if not maybe_loaded or any(mark in entry for mark in _OBJECT_FILES):
-            shelf.put(key, pickle.dumps((entry, program_bytes(program))))
+            disk.put(key, pickle.dumps((entry, program_bytes(program))))
 
 
 def _load(key: str, arguments: Any, results: Any, devices: Sequence[Any]) -> Compiled | None:
-    if (entry := shelf.get(key)) is not None:
+    if (entry := disk.get(key)) is not None:
         with contextlib.suppress(Exception):  # Whatever is wrong with it, compiling will do.
-            code, needed = pickle.loads(entry)
-            program = serialize_executable.deserialize_and_load(
-                code, arguments, results, devices[0].client, devices
+            binary, needed = pickle.loads(entry)
+            program = unstable.executables.deserialize_and_load(
+                binary, arguments, results, devices[0].client, devices
             )
             _memory[program] = needed
             return program
@@ -148,7 +126,16 @@ def _load(key: str, arguments: Any, results: Any, devices: Sequence[Any]) -> Com
 def _key(devices: Sequence[Any], *parts: Any) -> str:
     targets = [(each.id, each.device_kind, each.client.platform_version) for each in devices]
     versions = (_FORMAT, sys.version, jax.__version__, jaxlib.__version__, np.__version__)
-    context = (versions, targets, _machine(), os.environ.get("XLA_FLAGS"), settings.current())
+    # XLA read its flags when it started, and the variable may have changed since.
+    flags = unstable.executables.get_compile_options(1, 1).SerializeAsString()
+    context = (
+        versions,
+        targets,
+        _machine(),
+        flags,
+        os.environ.get("XLA_FLAGS"),
+        settings.current(),
+    )
     return hashlib.sha256(repr((context, parts)).encode()).hexdigest()
 
 

@@ -8,7 +8,7 @@ from jax import lax
 from jax.extend.core import jaxpr_as_fun
 from jax.scipy import special
 
-from jaxcop.lowlevel import fusion, rewriting
+from jaxcop.compiler import fusion, rewriting
 
 RNG = np.random.default_rng(0)
 MATRIX, CUBE = RNG.normal(size=(4, 6)), RNG.normal(size=(2, 6, 3))

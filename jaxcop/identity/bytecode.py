@@ -40,7 +40,10 @@ def library_name(value: Any) -> str | None:
         return None
     # Such functions as `random.random` are methods of an object that the library hides.
     owner = getattr(value, "__module__", None) or type(getattr(value, "__self__", 0)).__module__
-    if not is_library(owner):
+    # `functools.wraps` gives a user's function the name of another.
+    if not is_library(owner) or not is_library(
+        getattr(value, "__globals__", {}).get("__name__", owner)
+    ):
         return None
     for path in (getattr(value, "__qualname__", name), name):
         found: Any = sys.modules.get(owner)
@@ -90,6 +93,9 @@ def _steps(body: types.CodeType) -> list[dis.Instruction]:
     return [step for step in dis.get_instructions(body) if step.opname != "EXTENDED_ARG"]
 
 
+_blank_module = functools.cache(types.ModuleType)
+
+
 @functools.cache
 def _is_installed(file: str) -> bool:
     path = Path(file)
@@ -122,7 +128,7 @@ def _followed(scope: dict[str, Any], steps: list[dis.Instruction], first: int) -
 def _imported(name: str, members: tuple[str, ...], scope: dict[str, Any]) -> dict[str, Any]:
     """Return what an `import` inside a function gives. A library is not loaded for that."""
     if not name.startswith(".") and is_library(name):
-        return {name: types.ModuleType(name)}
+        return {name: _blank_module(name)}
     level = len(name) - len(name.lstrip("."))
     try:
         module = importlib.__import__(name[level:], scope, None, members, level)

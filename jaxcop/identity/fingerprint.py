@@ -14,10 +14,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcop.core import code
-from jaxcop.core.frozen import Opaque
+from jaxcop.identity import bytecode
+from jaxcop.lowlevel.unstable import is_tracer
 
 _MAX_DEPTH = 150
+# A snapshot of more parts than this, or of more blocks of 1 kB, takes longer than a trace.
+_MAX_PARTS = 4096
 _PLAIN = (types.NoneType, types.EllipsisType, bool, float, complex, str)
 _UNREAD = {"_abc_impl", "__repr__", "__annotate__", "__annotate_func__"}
 
@@ -33,11 +35,13 @@ class Fingerprint(NamedTuple):
         unknown: The parts that cannot be read, such as `args[0].file (TextIOWrapper)`. Only
             their types enter the digest.
         libraries: The installed packages whose functions and classes entered by name alone.
+        has_code: Whether any function or class entered by its bytecode.
     """
 
     digest: str
     unknown: tuple[str, ...]
     libraries: tuple[str, ...]
+    has_code: bool = False
 
 
 def fingerprint(value: Any, name: str = "value") -> Fingerprint:
@@ -49,13 +53,16 @@ def fingerprint(value: Any, name: str = "value") -> Fingerprint:
     """
     reader = _Reader()
     found = reader.digest(value, name).hex()
-    return Fingerprint(found, tuple(reader.unknown), tuple(sorted(reader.libraries)))
+    return Fingerprint(
+        found, tuple(reader.unknown), tuple(sorted(reader.libraries)), reader.has_code
+    )
 
 
 class _Reader:
     def __init__(self) -> None:
         self.unknown: list[str] = []
         self.libraries: set[str] = set()
+        self.has_code = False
         self._depth = 0
         # Holding a value keeps its id from passing to another.
         self._seen: dict[int, tuple[Any, bytes]] = {}
@@ -93,13 +100,16 @@ class _Reader:
             return "set", _unnamed(*sorted(self._apart(item, place) for item in value))
         if cls in (np.ndarray, np.memmap) or isinstance(value, jax.Array | np.generic):
             return "array", _array(value)
-        if name := code.library_name(value):
+        if name := bytecode.library_name(value):
             self.libraries.add(name.partition(".")[0])
             return "library", _unnamed(name)
+        if hasattr(cls, "_fingerprint_"):  # One of ours, which says what it consists of.
+            return cls.__name__, _unnamed(*value._fingerprint_())
+        self.has_code |= isinstance(value, type | types.FunctionType | types.ModuleType)
         for base in cls.__mro__:
             if form := _FORMS.get(base) or _FOREIGN.get(_short_name(base)):
                 return base.__name__, form(value)
-        if code.is_library(cls.__module__) and hasattr(value, "__wrapped__"):
+        if bytecode.is_library(cls.__module__) and hasattr(value, "__wrapped__"):
             return "wrapper", _unnamed(cls.__name__, value.__wrapped__)
         return "object", _pickled(value)
 
@@ -112,6 +122,37 @@ class _Reader:
         while len(self._seen) > known:
             self._seen.popitem()
         return found
+
+
+class Snapshot(_Reader):
+    """All that a value holds and reads at one moment. It equals another only if surely the same.
+
+    It is for this process alone, so what cannot change counts by its identity.
+    """
+
+    def __init__(self, value: Any) -> None:
+        super().__init__()
+        self._held: list[Any] = []
+        self._room = _MAX_PARTS
+        found = self.digest(value, "")
+        self._key = object() if self.unknown else found
+        self._seen.clear()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Snapshot) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def _split(self, value: Any, place: str) -> tuple[str, Parts]:
+        self._room -= len(value) if type(value) in (list, tuple, dict, set) else 1
+        self._room -= value.nbytes >> 10 if isinstance(value, np.ndarray) else 0
+        if self._room < 0 or is_tracer(value):
+            raise OverflowError
+        if isinstance(value, jax.Array | types.CodeType) or bytecode.library_name(value):
+            self._held.append(value)
+            return f"at {id(value)}", ()
+        return super()._split(value, place)
 
 
 def _hashed(kind: bytes, data: Any) -> bytes:
@@ -168,7 +209,7 @@ def _pickled(value: Any) -> Parts:
 def _function(function: types.FunctionType) -> Parts:
     defaults = (function.__defaults__, function.__kwdefaults__)
     own = {name: item for name, item in vars(function).items() if not name.startswith("_")}
-    read = _attributes(code.values_read(function), " > ")
+    read = _attributes(bytecode.values_read(function), " > ")
     return [*_unnamed(function.__code__, *defaults), *_attributes(own), *read]
 
 
@@ -215,7 +256,7 @@ def _pygmo_problem(problem: Any) -> Parts:
 
 _FORMS: dict[type, Callable[[Any], Parts]] = {
     types.FunctionType: _function,
-    types.CodeType: lambda body: _unnamed(*code.instructions(body)),
+    types.CodeType: lambda body: _unnamed(*bytecode.instructions(body)),
     types.MethodType: lambda method: _unnamed(method.__func__, method.__self__),
     types.ModuleType: _module,
     type: _class,
@@ -224,7 +265,6 @@ _FORMS: dict[type, Callable[[Any], Parts]] = {
     property: lambda member: _unnamed(member.fget, member.fset),
     functools.cached_property: lambda member: _unnamed(member.func),
     enum.Enum: lambda member: _unnamed(type(member), member.name, member.value),
-    Opaque: lambda carrier: _unnamed(carrier.value),
 }
 # Classes whose pickles show how a value was built. Their packages need not be installed.
 _FOREIGN: dict[str, Callable[[Any], Parts]] = {

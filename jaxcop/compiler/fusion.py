@@ -5,18 +5,17 @@ threads, which costs more than the arithmetic of a small population.
 """
 
 import contextlib
-import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, jaxpr_as_fun, no_effects
 
-from jaxcop.lowlevel import jaxprs, kept, native, recipes, shelf
-from jaxcop.lowlevel.jaxprs import Program
-from jaxcop.lowlevel.rewriting import rewritten
+from jaxcop.compiler.rewriting import rewritten
+from jaxcop.core.functions import USERS_CALL
+from jaxcop.lowlevel import jaxprs, native, unstable
+from jaxcop.lowlevel.jaxprs import Equation, Program
 
 # One kernel's compile time grows faster than the length of the user's functions.
 MAX_OPERATIONS = 1200
@@ -65,45 +64,22 @@ _PLAIN = _names("""
 
 
 def compile_for_cpu(
-    function: Callable[..., Any],
-    arguments: tuple[Any, ...],
-    *,
-    about: Any = None,
+    function: Callable[..., Any], arguments: tuple[Any, ...], finish: Callable[..., Any]
 ) -> jax.stages.Compiled:
-    """Compile `function` into as few kernels as its operations allow, or load it if it is kept.
+    """Compile `function` into as few kernels as its operations allow.
 
     Args:
         function: What to compile.
         arguments: Examples of its arguments.
-        about: Plain data that fixes all that the structure of `arguments` adds to the program.
-            It lets a program be found without tracing although they hold a user's functions.
+        finish: Compiles a traced function with the compiler's `options`.
     """
-    leaves, layout = jax.tree.flatten(arguments)
-    devices, recipe = [_device(leaves)], None
-    if shelf.folder() is not None:
-        types = [(kind.shape, str(kind.dtype), kind.weak_type) for kind in map(jax.typeof, leaves)]
-        recipe = recipes.recipe((function, layout if about is None else about, types, _compile))
-    found = recipe and kept.by_recipe(recipe, arguments, devices)
-    finish = functools.partial(kept.compiled, devices=devices, recipe=recipe)
-    return found or _compile(function, arguments, finish)
-
-
-def _device(leaves: list[Any]) -> Any:
-    """Return the device on which `jit` would work with these arguments."""
-    placed = (leaf for leaf in leaves if isinstance(leaf, jax.Array) and leaf.committed)
-    default = jax.config.jax_default_device  # type: ignore[attr-defined]
-    usual = default if isinstance(default, jax.Device) else jax.local_devices(backend="cpu")[0]
-    return next((device for leaf in placed for device in leaf.devices()), usual)
-
-
-def _compile(
-    function: Callable[..., Any], arguments: tuple[Any, ...], finish: Callable[..., Any]
-) -> jax.stages.Compiled:
+    if not unstable.jaxprs:
+        return finish(jax.jit(function).trace(*arguments))
     program, structure = jaxprs.trace(function, *arguments)
 
     def compiled(program: Program, options: dict[str, Any]) -> jax.stages.Compiled:
         def run(*arguments: Any) -> Any:
-            return structure.unflatten(jaxpr_as_fun(program)(*jax.tree.leaves(arguments)))
+            return structure.unflatten(jaxprs.as_function(program)(*jax.tree.leaves(arguments)))
 
         return finish(jax.jit(run).trace(*arguments), options=options)
 
@@ -147,7 +123,7 @@ def obstacles(program: Program) -> set[str]:
 def find_obstacles(program: Program) -> list[tuple[str, str]]:
     """Return each of the `obstacles` with its place in the source."""
     if not hasattr(program, "consts"):
-        program = ClosedJaxpr(program, list(map(jaxprs.blank, program.constvars)))
+        program = jaxprs.closed(program, list(map(jaxprs.blank, program.constvars)))
     program = jaxprs.expanded(program)
     if large := next(jaxprs.locate(program.eqns, _large), None):
         return [large]
@@ -158,7 +134,7 @@ def _wants_kernels(program: Program) -> bool:
     return native.kernels_wanted() and not any(map(_large, jaxprs.walk(program.eqns)))
 
 
-def _large(equation: JaxprEqn) -> str | None:
+def _large(equation: Equation) -> str | None:
     return LARGE if _size(equation.outvars) > MAX_ELEMENTS else None
 
 
@@ -178,25 +154,25 @@ def _obstacle(equation: Any) -> str | None:
     return None if name in _PLAIN else name
 
 
-def _is_long(equation: JaxprEqn) -> bool:
+def _is_long(equation: Equation) -> bool:
     return _is_users(equation) and _length([equation]) > MAX_OPERATIONS
 
 
-def _is_users(equation: JaxprEqn) -> bool:
-    return equation.params.get("name") == "values_at"
+def _is_users(equation: Equation) -> bool:
+    return equation.params.get("name") == USERS_CALL
 
 
-def _length(equations: Sequence[JaxprEqn]) -> int:
+def _length(equations: Sequence[Equation]) -> int:
     """Count operations. A rewritten one has no name, and counts once."""
     programs = {id(each): each for equation in equations for each in _unfolded(equation)}
     return len(equations) + sum(_length(jaxprs.body(each).eqns) for each in programs.values())
 
 
-def _unfolded(equation: JaxprEqn) -> list[Program]:
-    return [] if equation.primitive is jaxprs.closed_call_p else jaxprs.inner(equation)
+def _unfolded(equation: Equation) -> list[Program]:
+    return [] if equation.primitive is unstable.jaxprs.closed_call_p else jaxprs.inner(equation)
 
 
-def _enters(equation: JaxprEqn) -> bool:
+def _enters(equation: Equation) -> bool:
     return equation.primitive.name in _CONTAINERS and not _is_long(equation)
 
 
@@ -208,7 +184,7 @@ def _grouped(program: Program) -> Program:
         for place, inputs in enumerate([*(each.invars for each in body.eqns), body.outvars])
         for variable in inputs
     }
-    equations: list[JaxprEqn] = []
+    equations: list[Equation] = []
     end = 0
     for fits, group in itertools.groupby(body.eqns, _fits):
         stretch = list(group)
@@ -223,18 +199,18 @@ def _grouped(program: Program) -> Program:
     return jaxprs.with_equations(program, equations)
 
 
-def _fits(equation: JaxprEqn) -> bool:
+def _fits(equation: Equation) -> bool:
     return not equation.effects and not any(map(_obstacle, jaxprs.walk([equation])))
 
 
-def _kernel(body: Any, stretch: list[Any], outputs: list[Any]) -> list[JaxprEqn]:
+def _kernel(body: Any, stretch: list[Any], outputs: list[Any]) -> list[Equation]:
     made = {variable for equation in stretch for variable in equation.outvars}
-    used = [v for equation in stretch for v in equation.invars if not isinstance(v, Literal)]
+    used = [v for equation in stretch for v in equation.invars if not jaxprs.is_literal(v)]
     inputs = [variable for variable in dict.fromkeys(used) if variable not in made]
     if not outputs or any(v.aval.dtype == jax.dtypes.float0 for v in (*inputs, *outputs)):
         return stretch
     part = body.replace(
-        constvars=[], invars=inputs, outvars=outputs, eqns=stretch, effects=no_effects
+        constvars=[], invars=inputs, outvars=outputs, eqns=stretch, effects=frozenset()
     )
-    marked = native.as_one_kernel(jaxpr_as_fun(ClosedJaxpr(part, [])))
+    marked = native.as_one_kernel(jaxprs.as_function(part, []))
     return [jaxprs.call(jaxprs.trace_like(marked, inputs), stretch[0], inputs, outputs)]

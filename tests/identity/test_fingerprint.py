@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from jaxcop.core.fingerprint import fingerprint
+from jaxcop.identity.fingerprint import fingerprint
 
 PRELUDE = """
 import collections, dataclasses, datetime, decimal, enum, functools, logging, pathlib, re, types

@@ -1,0 +1,1 @@
+"""Fusing programs into CPU kernels, and the compilation cache."""
