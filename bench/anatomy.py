@@ -10,7 +10,7 @@ import common
 import jax
 
 import jaxcop
-from jaxcop.compiler import fusion
+from jaxcop.compiler import cache
 from jaxcop.core.problem import Values
 from jaxcop.core.seeds import seed_words
 from jaxcop.lowlevel import native
@@ -40,7 +40,7 @@ def nanoseconds(function, *operands):
         return native.repeat(500, again, (operands, result))
 
     first = jax.jit(function)(*operands)
-    program = fusion.compile_for_cpu(repeated, (operands, first))
+    program = cache.compiled(repeated, (operands, first), jax.devices("cpu")[0])
     return min(common.timed(program, operands, first)[0] for _ in range(5)) / 500 * 1e9
 
 
@@ -71,7 +71,7 @@ def main(names, out):
     rows = []
     for name in names or jaxcop.solvers.names():
         problem, job = job_for(name)
-        text = cpu.compile_chunk(problem, job)[0].as_text()
+        text = cpu.compile_chunk(problem, job, jax.devices("cpu")[0]).as_text()
         (out / f"{name}.hlo").write_text(text)
         counts = {"fusions": len(re.findall(r" fusion\(", text))}
         counts["array copies"] = len(re.findall(r"\[\d[\d,]*\]\S* copy\(", text))

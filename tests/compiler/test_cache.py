@@ -1,5 +1,6 @@
 """Programs kept between processes are found again, and never in place of another."""
 
+import functools
 import os
 import subprocess
 import sys
@@ -13,7 +14,8 @@ from testbed import job_of
 
 import jaxcop
 from jaxcop import Problem, Real
-from jaxcop.compiler import disk, executables, fusion
+from jaxcop.compiler import cache, disk, executables, fusion
+from jaxcop.identity import code
 from jaxcop.kernels import random
 from jaxcop.runners import cpu
 
@@ -38,9 +40,14 @@ def compilations(monkeypatch):
     return calls
 
 
+def compiled(function, arguments):
+    """Compile as a new process would, with nothing in memory."""
+    return cache.compiled(lambda *given: function(*given), arguments, jax.devices()[0])
+
+
 def call(function, *arguments):
     arguments = arguments or (X,)
-    return np.asarray(fusion.compile_for_cpu(function, arguments)(*arguments))
+    return np.asarray(compiled(function, arguments)(*arguments))
 
 
 def test_an_equal_function_is_loaded(compilations):
@@ -49,14 +56,14 @@ def test_an_equal_function_is_loaded(compilations):
 
 
 def test_a_loaded_program_knows_its_memory(compilations):
-    first, second = (fusion.compile_for_cpu(lambda x: 2 * x, (LONG,)) for _ in range(2))
+    first, second = (compiled(lambda x: 2 * x, (LONG,)) for _ in range(2))
     assert len(compilations) == 1
     assert executables.program_bytes(second) == executables.program_bytes(first) == LONG.nbytes
 
 
 def test_a_loaded_program_gives_arrays_like_any_other(compilations):
     for _ in range(2):
-        result = fusion.compile_for_cpu(lambda x: 2 * x, (X,))(X)
+        result = compiled(lambda x: 2 * x, (X,))(X)
     assert len(compilations) == 1
     assert jax.typeof(result) == jax.typeof(X)
     chosen = jax.jit(lambda x: jax.lax.cond(x[0] > 0, lambda: x, lambda: jnp.ones(3)))(result)
@@ -85,7 +92,7 @@ def test_a_changed_function_is_compiled_again(first, second):
     "change",
     [
         lambda patch: patch.setattr(jax, "__version__", "99"),
-        lambda patch: patch.setattr(kept, "_machine", lambda: "another"),
+        lambda patch: patch.setattr(executables, "_machine", lambda: "another"),
         lambda patch: patch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=true"),
         lambda patch: patch.setenv("JAXCOP_CACHE", "0"),
     ],
@@ -143,8 +150,10 @@ def test_only_a_private_folder_and_its_own_entries_are_used(folder, monkeypatch)
 
 def recipe_of(solver, problem=None):
     problem = problem or Problem(jnp.sum, Real(0, 1, shape=2))
-    job = job_of(problem.space, solver)
-    return recipes.recipe((cpu._solve_chunk, cpu._about(problem.anonymous(), job), fusion._compile))
+    with code.as_written(solver):
+        return executables.recipe(
+            cpu._solve_chunk, (problem.anonymous(), job_of(problem.space, solver))
+        )
 
 
 @pytest.mark.parametrize("name", jaxcop.solvers.names())
@@ -152,7 +161,7 @@ def test_every_solver_is_found_without_tracing(name):
     assert recipe_of(jaxcop.solvers.get(name)) is not None
 
 
-def test_a_recipe_follows_settings_and_patches_and_refuses_users_code(monkeypatch):
+def test_a_recipe_follows_settings_and_refuses_patches_and_users_code(monkeypatch):
     class Mine(jaxcop.solvers.DE):
         pass
 
@@ -161,13 +170,20 @@ def test_a_recipe_follows_settings_and_patches_and_refuses_users_code(monkeypatc
     assert recipe_of(jaxcop.solvers.DE(repair="clip")) not in (usual, None)
     assert recipe_of(Mine()) is None
     assert recipe_of(jaxcop.solvers.DE(scale_factor=optax.constant_schedule(0.5))) is None
-    monkeypatch.setattr(random, "_GOLDEN", 1)
-    assert recipe_of(jaxcop.solvers.DE()) not in (usual, None)
-    monkeypatch.setattr(random, "_mix", lambda word: word)
-    assert recipe_of(jaxcop.solvers.DE()) is None
+    for patched in [
+        (random, "_GOLDEN", 1),
+        (random, "_mix", functools.wraps(random._mix)(lambda word: word)),
+        (random.split, "__defaults__", (3,)),
+        (jaxcop.solvers.DE, "converged", lambda *_: True),
+        (fusion, "MAX_OPERATIONS", 1),
+    ]:
+        with monkeypatch.context() as patch:
+            patch.setattr(*patched)
+            assert recipe_of(jaxcop.solvers.DE()) is None
+        assert recipe_of(jaxcop.solvers.DE()) == usual
 
 
-def test_a_recipe_follows_data_and_the_rules_of_derivatives():
+def test_a_recipe_follows_the_rules_of_derivatives_but_no_data():
     def recipe(data, slope=1.0, through=lambda x: x):
         total = jax.custom_jvp(lambda x: jnp.sum(x))
         total.defjvps(lambda change, *_: slope * jnp.sum(change))
@@ -178,9 +194,9 @@ def test_a_recipe_follows_data_and_the_rules_of_derivatives():
 
     data = jnp.asarray(LONG)
     usual = recipe(data)
-    assert usual == recipe(data + 0)
+    assert usual == recipe(jnp.asarray(NUDGED))
     others = [
-        recipe(jnp.asarray(NUDGED)),
+        recipe(data[1:]),
         recipe(data, 2.0),
         recipe(data, through=jax.lax.stop_gradient),
     ]

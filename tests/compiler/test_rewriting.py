@@ -8,7 +8,7 @@ from jax import lax
 from jax.extend.core import jaxpr_as_fun
 from jax.scipy import special
 
-from jaxcop.compiler import fusion, rewriting
+from jaxcop.compiler import cache, fusion, rewriting
 
 RNG = np.random.default_rng(0)
 MATRIX, CUBE = RNG.normal(size=(4, 6)), RNG.normal(size=(2, 6, 3))
@@ -151,7 +151,7 @@ def assert_same(found, expected):
 def test_one_kernel_gives_the_same_values(function):
     batched = jax.vmap(function)
     assert not fusion.obstacles(jax.make_jaxpr(batched)(POINTS, INDICES))
-    program = fusion.compile_for_cpu(batched, (POINTS, INDICES))
+    program = cache.compiled(batched, (POINTS, INDICES), jax.devices()[0])
     assert "xla_cpu_small_call" in program.as_text()
     found, expected = program(POINTS, INDICES), jax.jit(batched)(POINTS, INDICES)
     assert_same(found, expected)

@@ -194,7 +194,7 @@ def test_sweeping_a_store_of_version_1_sets_its_rows_aside_whole(tmp_path, capsy
     pd.testing.assert_frame_equal(
         *(rows[before.columns].sort_values(order, ignore_index=True) for rows in (aside, before))
     )
-    assert (len(study.load(folder)), store.read_manifest(folder)["version"]) == (2, 2)
+    assert (len(study.load(folder)), store.read_manifest(folder)["version"]) == (2, 3)
 
 
 @pytest.mark.full

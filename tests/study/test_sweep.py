@@ -98,10 +98,8 @@ def test_only_what_is_missing_is_run(folder, tmp_path, assert_same_rows):
 
 
 def test_a_numeric_grid_compiles_once(tmp_path, monkeypatch):
-    compile_once, calls = jaxcop.runners.cpu.compile_chunk, []
-    monkeypatch.setattr(
-        jaxcop.runners.cpu, "compile_chunk", lambda *a: calls.append(1) or compile_once(*a)
-    )
+    compile_once, calls = fusion.compile_for_cpu, []
+    monkeypatch.setattr(fusion, "compile_for_cpu", lambda *a: calls.append(1) or compile_once(*a))
     with jax.enable_x64(False):
         study.sweep(small(np.linspace(0.3, 0.9, 7), problems=["g08"], history=0), tmp_path)
         assert not jax.config.jax_enable_x64
