@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxcop import kernels, problems, solvers
 from jaxcop.api import minimize
+from jaxcop.asktell import ask_tell
 from jaxcop.core.problem import Evaluation, Problem
 from jaxcop.core.result import Front, History, Result, Status
 from jaxcop.core.space import Choice, Integer, Permutation, Real
@@ -31,6 +32,7 @@ __all__ = [
     "Real",
     "Result",
     "Status",
+    "ask_tell",
     "check_solver",
     "explain",
     "kernels",

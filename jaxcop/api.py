@@ -18,7 +18,7 @@ from jaxcop.core.result import Result, Status
 from jaxcop.core.seeds import count_seeds, seed_shape, seed_words
 from jaxcop.identity import code
 from jaxcop.runners import devices, hosted
-from jaxcop.runners.request import Request
+from jaxcop.runners.request import Request, is_fused
 from jaxcop.runners.saved import PathLike
 from jaxcop.runners.watch import Watch, check_watch
 from jaxcop.search import loop, protocol
@@ -47,6 +47,7 @@ def minimize(
     starts: Any = None,
     device: Any = None,
     max_time: float | None = None,
+    fused: bool | None = None,
 ) -> Result:
     """Minimize a problem, once for each seed.
 
@@ -84,6 +85,9 @@ def minimize(
             default is JAX's.
         max_time: The seconds of wall time that the call may take, apart from compiling. Several
             seeds run one after another and share them. Not inside `jit` or `vmap`.
+        fused: Whether solver and functions become one program, which runs fastest, or stay two,
+            so that a new function compiles in a moment. The default keeps them apart for `Auto`
+            and `AutoFront` on a CPU. Inside `jit` or `vmap` they are always one.
 
     Returns:
         The best point of each run, or with several objectives its front.
@@ -103,7 +107,9 @@ def minimize(
     if solver is not None:
         protocol.check_instance(solver)
     with devices.using(device), code.as_written(solver):
-        request = _check_request(problem, solver, stated, seed, watch)._replace(progress=progress)
+        request = _check_request(problem, solver, stated, seed, watch)
+        fused = request.traced or is_fused(fused, request.job, request.devices[0], request.sharded)
+        request = request._replace(progress=progress, fused=fused)
         results = runners.choose(request)(request)
         if not request.traced:
             blank = np.asarray(results.status) == Status.NAN_PROPOSAL

@@ -39,6 +39,7 @@ from jaxcop.search.options import choose_dtype
 @click.option("--progress/--no-progress", default=None, help="Show the best value and time left.")
 @click.option("--device", type=click.Choice(["cpu", "gpu", "tpu"]), help="[default: JAX's]")
 @click.option("--dtype", type=click.Choice(["float64", "float32"]), default="float64")
+@click.option("--fused/--no-fused", default=None, help="Compile solver and problem as one program.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object with every run.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the fronts.")
 def command(
@@ -131,7 +132,7 @@ def _users_code(reference: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _ended_by_ctrl_c(at_once: bool) -> Iterator[None]:
-    """Let Ctrl-C end the process at once. Python would first wait for the compiled run."""
+    """Let Ctrl-C end the process at once. Python would first wait for the compiler."""
     previous = signal.getsignal(signal.SIGINT)
     signal.signal(signal.SIGINT, signal.SIG_DFL if at_once else previous)
     try:

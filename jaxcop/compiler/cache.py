@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import jax
 
+from jaxcop import notices
 from jaxcop.compiler import executables, fusion
 from jaxcop.identity import code, settings
 
@@ -19,6 +20,7 @@ T = TypeVar("T")
 _CAPACITY = 64
 _programs: collections.OrderedDict[Hashable, Any] = collections.OrderedDict()
 _lock = threading.Lock()
+_thread = threading.local()
 _spent = {"seconds": 0.0}
 
 
@@ -31,45 +33,63 @@ def compiled(
     function: Callable[..., Any], arguments: tuple[Any, ...], device: Any, *fixed: Hashable
 ) -> jax.stages.Compiled:
     """Return the program that calls `function` with `fixed` and then arguments like these."""
-
-    def build() -> jax.stages.Compiled:
-        bound, place = (
-            functools.partial(function, *fixed),
-            jax.sharding.SingleDeviceSharding(device),
-        )
-        blanks = jax.tree.map(
-            lambda t: jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type, sharding=place),
-            jax.tree.map(jax.typeof, arguments),
-        )
-        recipe = executables.recipe(bound, blanks)
-        if found := recipe and executables.by_recipe(recipe, blanks, [device]):
-            return found
-        finish = functools.partial(executables.compiled, devices=[device], recipe=recipe)
-        if device.platform == "cpu":
-            return fusion.compile_for_cpu(bound, blanks, finish)
-        return finish(jax.jit(bound).trace(*blanks))
-
-    return cached((function, fixed, device), arguments, build)
+    return cached(
+        (function, fixed, device), arguments, lambda: build(function, arguments, device, *fixed)
+    )
 
 
-def jitted(function: Callable[..., T], arguments: Any) -> Callable[..., T]:
+def build(
+    function: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    device: Any,
+    *fixed: Any,
+    donate: bool = False,
+) -> jax.stages.Compiled:
+    """Load or compile such a program. If it may `donate`, it overwrites its first argument."""
+    bound, place = functools.partial(function, *fixed), jax.sharding.SingleDeviceSharding(device)
+    blanks = jax.tree.map(
+        lambda t: jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type, sharding=place),
+        jax.tree.map(jax.typeof, arguments),
+    )
+    recipe = executables.recipe((bound, donate), blanks)
+    if found := recipe and executables.by_recipe(recipe, blanks, [device]):
+        return found
+
+    def finish(function: Callable[..., Any], options: Any = None) -> jax.stages.Compiled:
+        traced = jax.jit(function, donate_argnums=(0,) * donate).trace(*blanks)
+        return executables.compiled(traced, [device], options, recipe)
+
+    return (
+        fusion.compile_for_cpu(bound, blanks, finish) if device.platform == "cpu" else finish(bound)
+    )
+
+
+def jitted(function: Callable[..., T], arguments: Any, *fixed: Hashable) -> Callable[..., T]:
     """Return `jax.jit(function)`. Its traces of such arguments go when it leaves the cache."""
-    return cached(function, arguments, lambda: jax.jit(functools.partial(function)))
+    return cached(
+        (function, fixed), arguments, lambda: jax.jit(functools.partial(function, *fixed))
+    )
 
 
-def cached(label: Hashable, arguments: Any, build: Callable[[], T]) -> T:
-    """Return what `build` made for this label, argument types and settings, calling it if new."""
+def shapes(function: Callable[..., T], arguments: tuple[Any, ...], *fixed: Hashable) -> T:
+    """Return the shapes of what such a program returns. Tracing a large solver takes a while."""
+    bound = functools.partial(function, *fixed)
+    return cached(
+        (shapes, function, fixed), arguments, lambda: executables.shapes(bound, arguments)
+    )
+
+
+def cached(label: Hashable, arguments: Any, make: Callable[[], T]) -> T:
+    """Return what `make` made for this label, argument types and settings, calling it if new."""
     leaves, structure = jax.tree.flatten(arguments)
     key = (label, structure, tuple(map(jax.typeof, leaves)), settings.current(), code.version.value)
     with _lock:
         if key in _programs:
             _programs.move_to_end(key)
             return _programs[key]
-    began = time.perf_counter()
-    with _collector_paused():
-        program = build()
+    with _building():
+        program = make()
     with _lock:
-        _spent["seconds"] += time.perf_counter() - began
         _programs[key] = program
         if len(_programs) > _CAPACITY:
             _programs.popitem(last=False)
@@ -77,12 +97,20 @@ def cached(label: Hashable, arguments: Any, build: Callable[[], T]) -> T:
 
 
 @contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Tracing makes many objects that stay, and each full collection would visit all of JAX's."""
-    was_on = gc.isenabled()
+def _building() -> Iterator[None]:
+    """Count the time, and say what takes it. One build may start another."""
+    if getattr(_thread, "builds", False):
+        yield
+        return
+    began, collects, _thread.builds = time.perf_counter(), gc.isenabled(), True
+    # Tracing makes many objects that stay, and each full collection would visit all of JAX's.
     gc.disable()
     try:
-        yield
+        with notices.while_waiting("compiling..."):
+            yield
     finally:
-        if was_on:
+        _thread.builds = False
+        if collects:
             gc.enable()
+        with _lock:
+            _spent["seconds"] += time.perf_counter() - began

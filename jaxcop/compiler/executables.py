@@ -87,6 +87,21 @@ def by_recipe(recipe: str, arguments: tuple[Any, ...], devices: Sequence[Any]) -
     return None
 
 
+def shapes(function: Any, arguments: tuple[Any, ...]) -> Any:
+    """Return the shapes of a function's result, without tracing if some process has done so."""
+    key = (found := recipe(function, arguments)) and _key((), "shapes", found)
+    if key and (entry := disk.get(key)) is not None:
+        with contextlib.suppress(Exception):
+            structure, types = pickle.loads(entry)
+            return structure.unflatten(jax.ShapeDtypeStruct(*each) for each in types)
+    leaves, structure = jax.tree.flatten(jax.eval_shape(function, *arguments))
+    types = [(leaf.shape, leaf.dtype) for leaf in leaves]
+    if key:
+        with contextlib.suppress(Exception):
+            disk.put(key, pickle.dumps((structure, types)))
+    return jax.tree.unflatten(structure, [jax.ShapeDtypeStruct(*each) for each in types])
+
+
 def program_bytes(program: Compiled) -> int:
     """Return what one call of a compiled program allocates on each device."""
     if program not in _memory:

@@ -71,17 +71,17 @@ def compile_for_cpu(
     Args:
         function: What to compile.
         arguments: Examples of its arguments.
-        finish: Compiles a traced function with the compiler's `options`.
+        finish: Compiles a function of such arguments, with options for the compiler.
     """
     if not unstable.jaxprs:
-        return finish(jax.jit(function).trace(*arguments))
+        return finish(function)
     program, structure = jaxprs.trace(function, *arguments)
 
     def compiled(program: Program, options: dict[str, Any]) -> jax.stages.Compiled:
         def run(*arguments: Any) -> Any:
             return structure.unflatten(jaxprs.as_function(program)(*jax.tree.leaves(arguments)))
 
-        return finish(jax.jit(run).trace(*arguments), options=options)
+        return finish(run, options)
 
     if _wants_kernels(program):
         small = rewritten(program, _enters, twins=False)

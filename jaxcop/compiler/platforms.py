@@ -34,7 +34,7 @@ def separately(*operands: Any, cpu: Callable[..., T], default: Callable[..., T])
     program, shapes = jax.make_jaxpr(cpu, return_shape=True)(*operands)
     leaves = jax.tree.leaves(operands)
     if program.effects:  # Printing, checks and named axes need JAX's own rules.
-        return jax.tree.structure(shapes).unflatten(jaxprs.as_function(program)(*leaves))
+        return jax.tree.unflatten(jax.tree.structure(shapes), jaxprs.as_function(program)(*leaves))
     other = jax.make_jaxpr(default)(*operands)
     captured = jax.tree.map(_constant, [list(program.consts), list(other.consts)])
     inputs, structure = jax.tree.flatten((captured, leaves))

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, PyTree
 from jaxcop.core import slips
 from jaxcop.core.frozen import Frozen, is_traced, static
 from jaxcop.core.order import Order, declared_order, in_order
-from jaxcop.core.values import Values, check_real, check_triple
+from jaxcop.core.values import Sizes, Values, check_real, check_triple
 from jaxcop.identity import code, settings
 from jaxcop.identity.fingerprint import Snapshot
 from jaxcop.identity.traces import Trace
@@ -55,7 +55,7 @@ class Program:
 
         call.__name__ = call.__qualname__ = USERS_CALL
         self._call = jax.jit(call)
-        self.values = Values(*map(jaxprs.blank, jaxpr.jaxpr.outvars))
+        self.values = Values._make(map(jaxprs.blank, jaxpr.jaxpr.outvars))
         self.captures_tracers = is_traced(jaxpr.consts)
         self.spreads = jaxprs.may_hold(jaxpr, _SPREADING, compound=False)
         rules = self._with_rules() if jaxprs.may_hold(jaxpr, "custom_") else []
@@ -115,10 +115,16 @@ class Functions(Frozen):
     program: Program = static()
     data: list[Any]
     n_closed: int = static()
+    noisy: bool = static()
+
+    @property
+    def sizes(self) -> Sizes:
+        """The numbers of objectives, inequalities and equalities."""
+        return tuple(each.size for each in self.program.values)
 
     def __call__(self, x: PyTree[Array], key: Array | None = None) -> Values:
         """Evaluate one point."""
-        return self.program.evaluate(self.data, x, key)
+        return self.program.evaluate(self.data, x, key if self.noisy else None)
 
 
 Traces = dict[Any, tuple[Snapshot, Program, list[Any]]]
@@ -145,8 +151,8 @@ def traced(
 
         def values(*inputs: Any) -> Values:
             given = dict(zip(places, inputs, strict=False))
-            args = layout.unflatten(given.get(place, leaf) for place, leaf in enumerate(others))
-            x, noise = point_layout.unflatten(inputs[len(places) :])
+            args = jax.tree.unflatten(layout, [given.get(i, leaf) for i, leaf in enumerate(others)])
+            x, noise = jax.tree.unflatten(point_layout, inputs[len(places) :])
             args = (*jax.tree.leaves(noise), *in_order(args, order))
             with code.version(version):  # Or JAX would reuse its traces of helpers and loops.
                 return _values(source, in_order(x, source.key_order), args, dtype)
@@ -160,7 +166,7 @@ def traced(
             known[key] = entry
     _, program, constants = entry
     data = [*constants, *numbers.values()]
-    return Functions(program=program, data=data, n_closed=len(constants))
+    return Functions(program=program, data=data, n_closed=len(constants), noisy=like[1] is not None)
 
 
 def _program(values: Any, inputs: list[Any], start: int) -> tuple[Program, list[Any]]:

@@ -215,7 +215,7 @@ class Problem(Frozen):
             raise ValueError("This problem is noisy: pass key=jax.random.key(0) to evaluate.")
         x = as_point(self.space, x, "x")
         if self.black_box is None:
-            _check_numeric(self.space)
+            check_numeric(self.space)
             now = _traced(self, x, key, jnp.result_type(float, *jax.tree.leaves(x)))
             return _evaluator(now.program)(now.data, x, key if self.noisy else None, self.eq_tol)
         batch = jax.tree.map(lambda leaf: leaf[None], x)
@@ -242,7 +242,7 @@ class Problem(Frozen):
         Traceable functions are fixed as they are now, for a run in this `dtype`.
         """
         if self.black_box is None:
-            _check_numeric(self.space)
+            check_numeric(self.space)
             problem = with_traced_functions(self, float if dtype is None else dtype)
         else:
             problem = _with_hidden_objects(self)
@@ -254,7 +254,8 @@ def with_traced_functions(problem: Problem, dtype: DTypeLike) -> Problem:
     """Return a copy whose one function is a `Functions`, for the points of a run in `dtype`."""
     dtype = jax.dtypes.canonicalize_dtype(dtype)
     genes = jax.ShapeDtypeStruct((encoding.count_genes(problem.space),), dtype)
-    now = _traced(problem, *_point_and_key.eval_shape(problem.space, genes), dtype)
+    x, key = _point_and_key.eval_shape(problem.space, genes)
+    now = _traced(problem, x, key, dtype)
     problem = copy.copy(problem)
     problem._set(objective=now, ineq=None, eq=None, args=(), joint=True)
     return problem
@@ -290,7 +291,8 @@ def sized(problem: Problem, dtype: np.dtype) -> Problem:
     return problem.replace(black_box=problem.black_box._replace(sizes=sizes))
 
 
-def _check_numeric(space: Space) -> None:
+def check_numeric(space: Space) -> None:
+    """Raise if a space lists objects, which JAX cannot trace."""
     for place, objects in listed_objects(space).items():
         raise TypeError(
             f"{place} is a Choice among {list(objects)}, but JAX can only trace numbers. State "

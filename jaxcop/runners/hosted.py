@@ -127,7 +127,7 @@ class HostedRun:
         with self._mode():
             job, run, pending = saved.restore(stored, self._job, self._seed, data)
             like = self._blank if stored.sizes is None else Sheet(0, stored.sizes, True)
-            stepper = None if run is None else Stepper(job, run, like.sizes)
+            stepper = None if run is None else Stepper(job, like.sizes)
             if pending is not None:
                 step = stepping.asked_before(job, stepper, run, pending)
             elif stepper is not None and run is not None:
@@ -195,7 +195,7 @@ class HostedRun:
                 return step.stepper.tell(step, batch.table(), batch.cost)
         with self._mode():
             run = stepping.begin(job, self._seed, step.genes, batch.table(), sizes, batch.evals)
-            return Stepper(job, run, sizes).ask(run)
+            return Stepper(job, sizes).ask(run)
 
     def _next(self, last: Batch) -> Batch:
         step = self._told(last)

@@ -54,10 +54,10 @@ class Packing:
         return self.slots[-1].stop
 
     def parts(self, leaves: Any) -> list[Words]:
-        """Return the words of each leaf, on the host."""
+        """Return the words of the leading leaves, on the host."""
         return [
             _to_words(np.asarray(_data(leaf, slot), slot.dtype), slot.bits, self.word)
-            for leaf, slot in zip(leaves, self.slots, strict=True)
+            for leaf, slot in zip(leaves, self.slots, strict=False)
         ]
 
     def pack(self, tree: Any) -> Words:
@@ -98,7 +98,8 @@ def _to_words(array: Any, bits: np.dtype, word: np.dtype) -> Words:
 
 
 def _data(leaf: Any, slot: _Slot) -> Any:
-    return jax.random.key_data(leaf) if slot.generator else leaf
+    is_key = slot.generator and not isinstance(leaf, np.ndarray)  # The host holds a key's data.
+    return jax.random.key_data(leaf) if is_key else leaf
 
 
 def _stored_form(leaf: Any) -> tuple[Any, Any]:

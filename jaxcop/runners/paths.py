@@ -13,6 +13,7 @@ from jaxcop.core.problem import Problem, functions_of
 from jaxcop.identity import code
 from jaxcop.lowlevel import native, unstable
 from jaxcop.runners import devices
+from jaxcop.runners.request import is_fused
 from jaxcop.search import loop
 from jaxcop.search.job import make_job
 from jaxcop.search.options import check_options, usual_promotion
@@ -25,6 +26,10 @@ _MEANINGS = {
     "host": "The functions are outside JAX, so Python calls them between the solver's steps.",
     "accelerator": "Runs go side by side, in lanes on every device.",
 }
+_APART = (
+    "The solver and the functions are two programs, and Python calls them in turn. With "
+    "fused=True they compile for longer and run faster."
+)
 _REASONS = {
     fusion.LONG: f"functions of over {fusion.MAX_OPERATIONS:,} operations",
     fusion.LARGE: f"an array of over {fusion.MAX_ELEMENTS:,} numbers in one batch",
@@ -47,13 +52,16 @@ class Explanation:
         path: `one kernel`, `several kernels` or `plain` on a CPU, `accelerator` on another
             device, or `host` for functions outside JAX.
         reasons: What keeps the runs from being one kernel, each with its place in the source.
+        fused: Whether solver and functions are one program. If not, `path` is that of each.
     """
 
     path: str
     reasons: tuple[str, ...] = ()
+    fused: bool = True
 
     def __str__(self) -> str:
-        return "\n  - ".join([f"{self.path}: {_MEANINGS[self.path]}", *self.reasons])
+        text = "\n  - ".join([f"{self.path}: {_MEANINGS[self.path]}", *self.reasons])
+        return text if self.fused else f"{text}\n{_APART}"
 
 
 @usual_promotion()
@@ -64,6 +72,7 @@ def explain(
     max_evals: int | None = None,
     dtype: Any = None,
     device: Any = None,
+    fused: bool | None = None,
 ) -> Explanation:
     """Say which path `minimize` takes with these arguments, and why. Nothing is run."""
     if not isinstance(problem, Problem):
@@ -71,7 +80,7 @@ def explain(
     if problem.black_box is not None:
         return Explanation("host")
     with devices.using(device):
-        if devices.chosen()[0].platform != "cpu":
+        if (used := devices.chosen()[0]).platform != "cpu":
             return Explanation("accelerator")
     if not native.kernels_wanted():
         lacking = not (unstable.metadata and unstable.jaxprs)
@@ -81,17 +90,20 @@ def explain(
     program = functions_of(problem).program
     if program.spreads or devices.is_sharded(problem):
         return Explanation("plain", ("a mesh of devices",))
-    shape = {"n_objectives": program.values.fun.size, "noisy": problem.noisy}
+    shape: dict[str, Any] = {"n_objectives": program.values.fun.size, "noisy": problem.noisy}
     solver = solvers.get(solver) if isinstance(solver, str) else solver
     solver = solvers.default(shape["n_objectives"]) if solver is None else solver
     with code.as_written(solver):
         job = make_job(problem.space, solver, options, **shape)
         trace = jax.make_jaxpr(functools.partial(loop.solve))
         found = fusion.find_obstacles(trace(problem, job, np.zeros(2, np.uint32)))
+    fused = is_fused(fused, job, used, sharded=False)
     if not found:
-        return Explanation("one kernel")
+        return Explanation("one kernel", fused=fused)
     reasons = tuple(dict.fromkeys(_reason(*each) for each in found))
-    return Explanation("plain" if found[0][0] == fusion.LARGE else "several kernels", reasons)
+    return Explanation(
+        "plain" if found[0][0] == fusion.LARGE else "several kernels", reasons, fused
+    )
 
 
 def _reason(name: str, place: str) -> str:

@@ -6,10 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array, UInt32
 
+from jaxcop.core import encoding
 from jaxcop.core.problem import Problem
 from jaxcop.core.result import Result
+from jaxcop.core.settings import check_switch
 from jaxcop.runners.watch import Watch
 from jaxcop.search.job import Job
+
+_LARGEST_STEPPED = 1 << 15
 
 
 class Request(NamedTuple):
@@ -23,6 +27,8 @@ class Request(NamedTuple):
     progress: bool | None = None
     traced: bool = False
     """Whether the runs are part of the caller's own JAX program."""
+    fused: bool = True
+    """Whether the solver and the functions are one program."""
     sharded: bool = False
     """Whether the functions or their data are spread over a mesh of devices."""
     replan: Callable[[int], Job] | None = None
@@ -33,3 +39,15 @@ class Request(NamedTuple):
 
 Runner = Callable[[Request], Result]
 """Makes a run for each seed. Every field of the result has a row per run."""
+
+
+def is_fused(asked: bool | None, job: Job, device: Any, sharded: bool) -> bool:
+    """Choose the form of a run from its options alone, since the forms may round differently."""
+    if asked is not None:
+        check_switch("fused", asked)
+        if sharded and not asked:
+            raise ValueError("Functions or data on a mesh of devices need fused=True, or None.")
+        return asked
+    # Two programs copy the state at every step, and on an accelerator the host would hold it up.
+    is_small = (job.solver.pop_size or 1) * encoding.count_genes(job.space) <= _LARGEST_STEPPED
+    return sharded or not (job.solver.slow_to_compile and is_small and device.platform == "cpu")

@@ -1,6 +1,5 @@
 """The compiled parts of a run that the host advances a batch at a time."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,11 +15,10 @@ from jaxcop.core import encoding, values
 from jaxcop.core.presenting import Leaves
 from jaxcop.core.result import Result
 from jaxcop.core.values import Sizes, Table
-from jaxcop.lowlevel.linear import full_precision
 from jaxcop.lowlevel.native import stored
 from jaxcop.runners import devices
 from jaxcop.runners.packing import Packing, Words
-from jaxcop.search import driver, protocol
+from jaxcop.search import driver, protocol, steps
 from jaxcop.search.driver import Run, Seed
 from jaxcop.search.job import Job
 from jaxcop.search.solver import Proposal
@@ -53,14 +51,6 @@ class Step(NamedTuple):
     points: Leaves
 
 
-class _Stage(NamedTuple):
-    """A run between `ask` and `tell`."""
-
-    run: Run
-    asked: Any
-    """The solver's state after `ask` if that has another layout. `run` then has the one before."""
-
-
 class _Packings(NamedTuple):
     job: Packing
     stage: Packing
@@ -72,13 +62,12 @@ class Stepper:
 
     Args:
         job: The job.
-        run: A run of it, for the shapes.
         sizes: The numbers of objectives, inequalities and equalities.
     """
 
-    def __init__(self, job: Job, run: Run, sizes: Sizes) -> None:
+    def __init__(self, job: Job, sizes: Sizes) -> None:
         self.sizes, self._dtype = sizes, job.dtype
-        self._packings = cache.cached(_Packings, (job, run), lambda: _packings(job, run))
+        self._packings = cache.cached((_Packings, sizes), job, lambda: _packings(job, sizes))
         self._job = self._packings.job.pack(job)
         self._programs: dict[int, tuple[Packing, Any]] = {}
         self._finish: Any = None
@@ -145,7 +134,7 @@ def asked_before(job: Job, stepper: Stepper | None, run: Run | None, proposal: P
 def begin(job: Job, seed: Seed, genes: Genes, table: Table, sizes: Sizes, cost: int) -> Run:
     """Return the run once it knows the values of its first batch."""
     batch = values.split(values.narrowed(table, job.dtype), sizes)
-    return _called(_begin, job, seed, genes, batch, np.asarray(cost))
+    return _called(steps.begin, job, seed, genes, batch, np.asarray(cost))
 
 
 def decoder(job: Job, genes: Genes) -> Callable[[Genes], Leaves]:
@@ -167,17 +156,15 @@ def report(run: Run) -> Report:
 
 def blank_run(job: Job, sizes: Sizes) -> Run:
     """Return the shapes of a run whose points have these numbers of values."""
-    seed = np.zeros(2, np.uint32)
-    x, _ = _first.eval_shape(job, seed, None)
-    return _begin.eval_shape(job, seed, x, values.skipped(sizes, len(x), job.dtype), np.asarray(0))
+    return cache.shapes(steps.unstarted, (job, np.zeros(2, np.uint32)), sizes)
 
 
 def check_needs_no_jacobian(job: Job) -> None:
     """Raise, before anything is evaluated, if the solver would ask for derivatives."""
     if not protocol.may_differentiate(job.solver):
         return
-    proposal, _ = _propose.eval_shape(job, blank_run(job, (job.n_objectives, 1, 1)))
-    if proposal.differentiate is not None:
+    shapes = cache.shapes(steps.example, (job,), (job.n_objectives, 1, 1))
+    if shapes.request.differentiate is not None:
         raise ValueError(
             f"{type(job.solver).__name__} asks for derivatives, which functions outside JAX do "
             "not give. Turn off its gradient steps, use another solver such as DE, or write the "
@@ -194,43 +181,30 @@ def compiled(function: Callable[..., Any], *fixed: Any) -> Callable[..., jax.sta
     return lambda *arguments: cache.compiled(function, arguments, device, *fixed)
 
 
-def strongly_typed(tree: Any) -> Any:
-    """Drop weak types, so that a fresh state and a loaded one go through the same program."""
-    return jax.tree.map(lambda x: x.astype(x.dtype), jax.tree.map(jnp.asarray, tree))
-
-
 def _called(function: Callable[..., Any], *arguments: Any) -> Any:
     return compiled(function)(*arguments)(*arguments)
 
 
-def _packings(job: Job, blank: Run) -> _Packings:
-    proposal, after = _propose.eval_shape(job, blank)
-    alike = Packing.of(after) == Packing.of(blank)
-    stage = _Stage(blank, None if alike else after.state)
-    answer = jax.eval_shape(_answer, job, blank, proposal)
-    return _Packings(*map(Packing.of, (job, stage, answer)))
+def _packings(job: Job, sizes: Sizes) -> _Packings:
+    _, request, waiting = cache.shapes(steps.example, (job,), sizes)
+    answer = jax.eval_shape(_answer, job, waiting.run, request)
+    return _Packings(*map(Packing.of, (job, waiting, answer)))
 
 
 def _step(packings: _Packings, told: Packing, sizes: Sizes, words: Words) -> Words:
     ends = np.cumsum([packings.job.size, packings.stage.size])
     pieces = zip((packings.job, packings.stage, told), jnp.split(words, ends), strict=True)
-    job, stage, (genes, table, counts) = (packing.unpack(piece) for packing, piece in pieces)
-
-    @full_precision()
-    def absorb() -> Run:
-        run = stage.run if stage.asked is None else stage.run._replace(state=stage.asked)
-        proposal, batch = Proposal(genes, counts[0]), values.split(table, sizes)
-        return strongly_typed(driver.absorb(job, run, proposal, batch, cost=counts[1]))
-
-    run = lax.cond(counts[1] == _ONLY_ASK, lambda: stage.run, absorb)
-    proposal, after = _propose(job, run)
-    if stage.asked is None:  # A run that is over stays as it was, so that it can be extended.
-        stage = _Stage(jax.tree.map(functools.partial(lax.select, run.running), after, run), None)
-    else:
-        stage = _Stage(run._replace(status=after.status), after.state)
-    answer = _answer(job, run, proposal._replace(x=stored(proposal.x)))
+    job, waiting, (genes, table, counts) = (packing.unpack(piece) for packing, piece in pieces)
+    found = steps.Answer(values.split(table, sizes))
+    run = lax.cond(
+        counts[1] == _ONLY_ASK,
+        lambda: waiting.run,
+        lambda: steps.tell(job, waiting, Proposal(genes, counts[0]), found, cost=counts[1]),
+    )
+    request, waiting = steps.ask(job, run)
+    answer = _answer(job, run, request._replace(x=stored(request.x)))
     size = packings.stage.size
-    words = packings.stage.written(stage, jnp.zeros(size + packings.answer.size, words.dtype), 0)
+    words = packings.stage.written(waiting, jnp.zeros(size + packings.answer.size, words.dtype), 0)
     return packings.answer.written(answer, words, size)
 
 
@@ -261,23 +235,9 @@ def _decode(space: Any, genes: Float[Array, "rows dim"]) -> list[Array]:
     return jax.tree.leaves(encoding.decode_rows(space, genes))
 
 
-@jax.jit
 def _first(job: Job, seed: Seed, leading: PyTree[Array] | None) -> tuple[Array, list[Array]]:
     x = driver.first_points(job, seed)
     if leading is not None:
         genes = jax.vmap(lambda point: encoding.encode(job.space, point, job.dtype))(leading)
         x = jnp.concatenate([genes, x[len(genes) :]])
     return x, _decode(job.space, x)
-
-
-@jax.jit
-@full_precision()
-def _begin(job: Job, seed: Seed, x: Array, batch: values.Values, cost: Array) -> Run:
-    return strongly_typed(driver.begin(job, seed, x, batch, cost))
-
-
-@jax.jit
-@full_precision()
-def _propose(job: Job, run: Run) -> tuple[Proposal, Run]:
-    proposal, run = driver.propose(job, run)
-    return proposal, strongly_typed(run)

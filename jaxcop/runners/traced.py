@@ -1,9 +1,8 @@
-"""Runs under JAX's own `jit`: inside the caller's program, or where data lie on many devices."""
+"""Runs inside the caller's own JAX program, under `jit`, `vmap`, `scan` or `grad`."""
 
 import functools
 
 import jax
-from jax import lax
 from jaxtyping import Array, UInt32
 
 from jaxcop.compiler import cache, platforms
@@ -17,13 +16,13 @@ from jaxcop.search.job import Job
 
 
 def run(request: Request) -> Result:
-    """Add a run for each seed to the program that is being traced, or to one of their own."""
+    """Add a run for each seed to the program that is being traced."""
     if request.watch.wanted:
         raise ValueError("callback and checkpoint do not work inside jit, vmap, scan or grad.")
     if request.problem.black_box is not None:
         stepping.check_needs_no_jacobian(request.job)
     arguments = request.problem, request.job, request.seeds
-    return cache.jitted(_in_turn if request.sharded else _solve, arguments)(*arguments)
+    return cache.jitted(_solve, arguments)(*arguments)
 
 
 def _solve(problem: Problem, job: Job, seeds: UInt32[Array, "runs 2"]) -> Result:
@@ -35,8 +34,3 @@ def _solve(problem: Problem, job: Job, seeds: UInt32[Array, "runs 2"]) -> Result
     if len(seeds) == 1:
         return jax.tree.map(lambda field: field[None], one_run(seeds[0]))
     return jax.vmap(one_run)(seeds)
-
-
-def _in_turn(problem: Problem, job: Job, seeds: UInt32[Array, "runs 2"]) -> Result:
-    """Each evaluation already keeps all devices busy, and no kernel can span them."""
-    return lax.map(lambda seed: loop.solve(problem, job, seed), seeds)

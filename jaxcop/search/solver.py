@@ -140,6 +140,9 @@ class Solver(Frozen, abc.ABC):
     scale_free: ClassVar[bool] = False
     """Whether the solver copes with a box of any width. Others get open ends compressed."""
 
+    slow_to_compile: ClassVar[bool] = False
+    """Whether `minimize` by default keeps the solver's program apart from the functions'."""
+
     state_version: ClassVar[int] = 1
     """Raise this when the state's layout or meaning changes, so that saved runs are not misread."""
 

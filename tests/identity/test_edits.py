@@ -99,7 +99,9 @@ def test_an_edit_makes_a_checkpoint_refuse_and_a_study_run_again(seed, count, no
     assert study.sweep(stated, tmp_path / "study").ran == 1
     for number, edit in enumerate(random_edits(seed, count)):
         file = tmp_path / f"{number}.npz"
-        assert notebook["solve"](problem, checkpoint=file) == notebook["solve"](problem, checkpoint=file)
+        assert notebook["solve"](problem, checkpoint=file) == notebook["solve"](
+            problem, checkpoint=file
+        )
         assert study.sweep(stated, tmp_path / "study").ran == 0
         exec(edit, notebook)
         with pytest.raises(ValueError, match="belongs to another run"):

@@ -143,7 +143,9 @@ def in_loop(x):
     ],
 )
 def test_a_fixed_index_past_the_end_is_an_error(objective, index):
-    with pytest.raises(IndexError, match=f"Index {index} is out of range .* size 2, at .*test_func"):
+    with pytest.raises(
+        IndexError, match=f"Index {index} is out of range .* size 2, at .*test_func"
+    ):
         Problem(objective, BOX).evaluate(X)
 
 

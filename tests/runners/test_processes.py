@@ -131,7 +131,9 @@ class Mine(jaxcop.solvers.DE):
     def sample(self, key, task):
         return super().sample(key, task) * 0 + {}
 """
-    run = "import wave; print(jaxcop.minimize(Problem(jnp.sum, box), wave.Mine(), max_evals=99).x[0])"
+    run = (
+        "import wave; print(jaxcop.minimize(Problem(jnp.sum, box), wave.Mine(), max_evals=99).x[0])"
+    )
     for value in ("0.5", "0.125"):
         (tmp_path / "wave.py").write_text(module.format(value))
         assert output(run, folder=tmp_path, PYTHONDONTWRITEBYTECODE="1") == value
@@ -176,5 +178,7 @@ assert jaxcop.explain(problem, solver).path in ("one kernel", "plain")
 def test_unstable_interfaces_are_named_in_one_file():
     package = Path(unstable.__file__).parents[1]
     pattern = re.compile(r"jax\.(_src|core|experimental|extend|interpreters)\b")
-    naming = {file.name for file in package.rglob("*.py") if pattern.search(file.read_text("utf-8"))}
+    naming = {
+        file.name for file in package.rglob("*.py") if pattern.search(file.read_text("utf-8"))
+    }
     assert naming == {"unstable.py"}

@@ -1,7 +1,6 @@
 """From the contents of a file, of any version, to a run that can go on."""
 
 import warnings
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +13,7 @@ from jaxcop.runners.saved.archive import Saved
 from jaxcop.runners.saved.arrays import filled
 from jaxcop.runners.saved.data import Data
 from jaxcop.runners.saved.identity import check_same, identify
-from jaxcop.search import driver
+from jaxcop.search import driver, steps
 from jaxcop.search.driver import Run, Seed
 from jaxcop.search.job import Job
 from jaxcop.search.solver import Proposal
@@ -39,7 +38,6 @@ def restore(
     job: Job,
     seed: Seed,
     data: Data,
-    blank_for: Callable[[Job], Run] | None = None,
 ) -> Restored:
     """Check that a file belongs to this run, and take it up.
 
@@ -48,7 +46,6 @@ def restore(
         job: The job that the user has stated now. Its budget may be larger.
         seed: Its seed.
         data: What the functions compute with.
-        blank_for: Gives the shapes of a job's run. The default takes them from `saved.sizes`.
     """
     saved = migrations.with_current_settings(saved, job)
     job = _as_saved(saved, job)
@@ -66,7 +63,7 @@ def restore(
 
     run = None
     if saved.sizes is not None:
-        blank = blank_for(job) if blank_for else stepping.blank_run(job, saved.sizes)
+        blank = stepping.blank_run(job, saved.sizes)
         if (run := filled("run", blank, saved.arrays)) is None:
             raise ValueError(
                 f"The state in {saved.path} does not fit this solver. It was saved by another "
@@ -79,7 +76,7 @@ def restore(
         pending, run = jax.jit(driver.propose)(_with_old_budget(saved, job), run)
     if run is not None and any(stored[name] != identity[name] for name in _BUDGET):
         if pending is None:
-            run = stepping.strongly_typed(jax.jit(driver.with_budget)(job, run))
+            run = steps.strongly_typed(jax.jit(driver.with_budget)(job, run))
         else:
             run = run._replace(history=jax.jit(driver.with_budget)(job, run).history)
     return Restored(job, run, pending)

@@ -50,6 +50,7 @@ class Auto(Solver):
 
     ragged: ClassVar[bool] = True
     scale_free: ClassVar[bool] = True
+    slow_to_compile: ClassVar[bool] = True
     state_version: ClassVar[int] = 2
 
     def __post_init__(self) -> None:

@@ -48,6 +48,7 @@ class AutoFront(Solver):
     front_size: int | None = static(default=None)
 
     multi_objective: ClassVar[bool] = True
+    slow_to_compile: ClassVar[bool] = True
     state_version: ClassVar[int] = 2
 
     def __post_init__(self) -> None:

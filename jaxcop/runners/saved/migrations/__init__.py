@@ -20,7 +20,7 @@ from jaxcop import solvers
 from jaxcop.runners import stepping
 from jaxcop.runners.saved.archive import Saved
 from jaxcop.runners.saved.arrays import named
-from jaxcop.search import driver
+from jaxcop.search import driver, steps
 from jaxcop.search.driver import Seed
 from jaxcop.search.job import Job
 from jaxcop.search.solver import Proposal
@@ -63,7 +63,7 @@ def with_current_state(saved: Saved, job: Job, seed: Seed) -> Saved:
     if saved.sizes is None:
         arrays |= named("pending", None if pending is None else Proposal(jnp.asarray(pending)))
     else:
-        state = stepping.strongly_typed(migration.upgrade(old, job, saved.sizes, pending))
+        state = steps.strongly_typed(migration.upgrade(old, job, saved.sizes, pending))
         arrays |= named("run.state", state)
         arrays |= named("pending", _padded(pending, job, saved.sizes))
     return saved._replace(state_version=solver.state_version, arrays=arrays, must_ask=False)

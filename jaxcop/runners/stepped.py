@@ -1,0 +1,128 @@
+"""The solver's step and the functions as two programs, which the host calls in turn.
+
+The step knows only the shape of a problem, so it is compiled once for all functions of that shape.
+"""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxcop.compiler import cache, executables
+from jaxcop.core.functions import Functions
+from jaxcop.core.problem import Problem, functions_of
+from jaxcop.core.result import Result
+from jaxcop.runners import slots
+from jaxcop.runners.collecting import Queue
+from jaxcop.runners.packing import Words
+from jaxcop.runners.slots import Layout, Phase
+from jaxcop.search import steps
+from jaxcop.search.driver import Run, Seed
+from jaxcop.search.job import Job
+
+# The host looks at the runs this often, which keeps Ctrl-C lively and wastes few steps at an end.
+LOOK_SECONDS = 0.004
+# More runs share a call until it takes this long. Its fixed cost is then negligible.
+ROUND_SECONDS = 0.02
+
+
+class _Solver:
+    """The programs that know no function."""
+
+    def __init__(self, job: Job, sizes: tuple[int, ...], device: Any) -> None:
+        self.layout = Layout.of(job, sizes, cache.shapes(steps.example, (job,), sizes))
+        table = self.layout.empty()
+        self.step, self.begin, self.sample = (
+            cache.build(function, (table,), device, self.layout, donate=True)
+            for function in (slots.step, slots.begin, slots.sample)
+        )
+        self.finish = cache.build(slots.finish, (table,), device, self.layout)
+
+
+class _Functions:
+    """The program of the functions, and how often the host has called it."""
+
+    def __init__(self, functions: Functions, layout: Layout, device: Any) -> None:
+        self.call = cache.build(
+            slots.evaluate, (layout.empty(), functions), device, layout, donate=True
+        )
+        self.rounds = 0
+
+
+class Stepped:
+    """Runs a job on one device. Every run goes through the same programs, alone or with others."""
+
+    def __init__(self, problem: Problem, job: Job, device: Any) -> None:
+        functions = functions_of(problem)
+        sizes = functions.sizes
+        solver = cache.cached((_Solver, sizes, device), job, lambda: _Solver(job, sizes, device))
+        self._solver, self._layout, self._device = solver, solver.layout, device
+        self.functions = cache.cached(
+            (solver.layout, device), functions, lambda: _Functions(functions, solver.layout, device)
+        )
+        self._data, self._job = jax.device_put(functions, device), solver.layout.job.pack(job)
+        programs = (solver.step, solver.begin, self.functions.call)
+        self.needed = max(map(executables.program_bytes, programs))
+
+    def work(self, queue: Queue) -> None:
+        """Make runs from the queue until it is empty."""
+        layout, solver = self._layout, self._solver
+        table, places = jax.device_put(layout.empty(), self._device), np.zeros(layout.slots, int)
+        wanted, rounds, most = 1, 1, min(layout.slots, queue.even_share)
+        while not queue.stopped:
+            phases = np.asarray(table)[:, 0].copy()
+            over, free = phases == Phase.RESTING, np.flatnonzero(phases != Phase.WAITING)
+            if over.any():
+                queue.deliver(places[over], solver.finish(table))
+            busy = layout.slots - len(free)
+            new = queue.take(min(wanted, most) - busy)
+            if not busy and not new:
+                return
+            if new or over.any():
+                words, free = np.array(table), free[: len(new)]
+                words[over, 0], places[free] = Phase.FREE, new
+                for slot, seed in zip(free, queue.seeds[new], strict=True):
+                    layout.enter(words[slot], self._job, seed)
+                table = self._started(words) if new else jax.device_put(words, self._device)
+            began = time.perf_counter()
+            table = self._after(rounds, table).block_until_ready()
+            each = (time.perf_counter() - began) / rounds
+            rounds = int(np.clip(LOOK_SECONDS / each, 1, 4 * rounds))
+            wanted = int(
+                np.clip((busy + len(new)) * ROUND_SECONDS / each, 1, min(4 * wanted, most))
+            )
+
+    def advance(self, seed: Seed, run: Run | None, generations: int) -> Run:
+        """Return a run after at most so many more generations. `None` starts it."""
+        words = self._layout.empty()
+        self._layout.enter(words[0], self._job, seed, run, generations)
+        table = self._started(words) if run is None else self._solver.step(self._put(words))
+        # In short stretches, so that a run that is over costs few more calls.
+        while generations > 0 and np.asarray(table)[0, 0] == Phase.WAITING:
+            table, generations = self._after(min(generations, 16), table), generations - 16
+        return self._layout.run_in(np.asarray(table)[0].copy())
+
+    def result(self, run: Run) -> Result:
+        """Return the result of a run, finished or not."""
+        words = self._layout.empty()
+        self._layout.enter(words[0], self._job, run.seed, run)
+        words[0, 0] = Phase.RESTING
+        return jax.tree.map(lambda rows: np.asarray(rows)[0], self._solver.finish(words))
+
+    def _put(self, words: Words) -> Any:
+        return jax.device_put(words, self._device)
+
+    def _started(self, words: Words) -> Any:
+        solver = self._solver
+        table = self.functions.call(solver.sample(self._put(words)), self._data)
+        return solver.step(solver.begin(table))
+
+    def _after(self, rounds: int, table: Any) -> Any:
+        step: Callable[..., Any] = self._solver.step
+        evaluate, data = self.functions.call, self._data
+        for _ in range(rounds):
+            table = step(evaluate(table, data))
+        self.functions.rounds += rounds
+        return table
