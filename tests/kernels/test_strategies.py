@@ -32,8 +32,9 @@ def test_gaussian_mutation_is_a_truncated_normal():
     found = np.asarray(
         jax.jit(kernels.gaussian_mutation)(KEY, x, np.array([0.5, 1e-9, 0]), lower, upper)
     )
-    assert scipy.stats.kstest(found[:, 0], "truncnorm", (-0.2, 1.8, 0.1, 0.5)).pvalue > 0.01
-    assert scipy.stats.kstest(found[:, 1], "norm", (0.5, 1e-9)).pvalue > 0.01
+    truncated = scipy.stats.truncnorm(-0.2, 1.8, 0.1, 0.5)
+    assert scipy.stats.kstest(found[:, 0], truncated.cdf).pvalue > 0.01
+    assert scipy.stats.kstest(found[:, 1], scipy.stats.norm(0.5, 1e-9).cdf).pvalue > 0.01
     assert np.all(found[:, 2] == 2)
 
 

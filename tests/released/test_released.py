@@ -1,5 +1,6 @@
 """What a release offered or stored must keep working. Each folder here is named for its commit."""
 
+import enum
 import functools
 import inspect
 import json
@@ -42,7 +43,7 @@ def test_problems_and_solvers_keep_their_names():
 def test_every_public_call_still_binds():
     for path, before in KNOWN["surface"].items():
         thing = functools.reduce(getattr, path.split(".")[1:], jaxcop)
-        if before is None:
+        if before is None or isinstance(thing, enum.EnumType):  # Its signature is Python's own.
             continue
         now = inspect.signature(thing).parameters
         positional = [name for name, kind, _ in before if kind.startswith("POSITIONAL")]
