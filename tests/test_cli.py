@@ -133,3 +133,14 @@ def test_one_run_with_a_bar_a_checkpoint_a_time_and_a_device(cli):
     (run,) = json.loads(cli(line + " --max-evals 2e12 --max-time 0.1 --json").stdout)["runs"]
     assert run["status"] == "time"
     assert run["ineq"] == [pytest.approx(1 - run["x"]["r"])]
+
+
+def test_output_is_spelled_out_where_the_code_page_lacks_a_letter(cli, tmp_path):
+    runner = CliRunner(charset="cp1252")
+    listed = runner.invoke(main, ["list", "solvers"])
+    assert listed.exit_code == 0
+    assert "epsilon" in listed.output.partition("epsilonmages")[2].splitlines()[0]
+    for name in main.list_commands(None):
+        assert runner.invoke(main, [name, "--help"]).exit_code == 0
+    refused = runner.invoke(main, ["list", "λ≤梁"])
+    assert "lambda<=\\u6881" in refused.output

@@ -1,6 +1,10 @@
 """The `jaxcop` command."""
 
+import codecs
 import importlib
+import io
+import sys
+import unicodedata
 from typing import Any
 
 import click
@@ -21,7 +25,33 @@ _COMMANDS = {
 }
 
 
+_SIGNS = {"≤": "<=", "≥": ">=", "≈": "~", "−": "-", "–": "-", "±": "+/-", "×": "x", "→": "->"}
+
+
+def _spelled(character: str) -> str:
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK SMALL LETTER "):
+        return name.split()[-1].lower()
+    return _SIGNS.get(character) or character.encode("ascii", "backslashreplace").decode()
+
+
+def _spell(error: Any) -> tuple[str, int]:
+    return "".join(map(_spelled, error.object[error.start : error.end])), error.end
+
+
+def _write_any_text() -> None:
+    """Spell out what the output's encoding lacks. On Windows, a pipe has an old code page."""
+    codecs.register_error("jaxcop.spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name != "utf-8":
+            stream.reconfigure(errors="jaxcop.spell")
+
+
 class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        _write_any_text()  # Before --help can print.
+        return super().parse_args(ctx, args)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 

@@ -145,12 +145,18 @@ def as_point(
 def _follow(value: Any, path: tuple[Any, ...]) -> Any:
     for step in path:
         if isinstance(step, jax.tree_util.GetAttrKey):
-            value = value[step.name] if isinstance(value, Mapping) else getattr(value, step.name)
+            value = value[step.name] if isinstance(value, Mapping) else _attribute(value, step)
         elif isinstance(step, jax.tree_util.FlattenedIndexKey):
             value = _children(value)[step.key]
         else:
             value = value[step.idx if isinstance(step, jax.tree_util.SequenceKey) else step.key]
     return value
+
+
+def _attribute(node: Any, step: Any) -> Any:
+    """Ask JAX first, since a class may name a child in one way and offer it in another."""
+    children = dict(jax.tree.leaves_with_path(node, is_leaf=lambda child: child is not node))
+    return children[(step,)] if (step,) in children else getattr(node, step.name)
 
 
 def _children(node: Any) -> list[Any]:

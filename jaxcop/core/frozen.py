@@ -20,6 +20,11 @@ def static(*, default: Any = dataclasses.MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"static": True})
 
 
+def child(*, default: Any = dataclasses.MISSING) -> Any:
+    """Declare a field that holds a pytree, even one that can be called, such as a model."""
+    return dataclasses.field(default=default, metadata={"child": True})
+
+
 @jax.tree_util.register_static
 class Opaque:
     """Carries any object through `jit` unseen. Another object compiles again."""
@@ -36,6 +41,12 @@ class Opaque:
     def __hash__(self) -> int:
         return hash(self._identity)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Opaque, (self.value,)  # A copy has another identity.
+
+    def __repr__(self) -> str:
+        return getattr(self.value, "__name__", None) or repr(self.value)
+
 
 def reveal(tree: Any) -> Any:
     """Return `tree` with each `Opaque` replaced by the object that it carries."""
@@ -47,14 +58,14 @@ def reveal(tree: Any) -> Any:
 
 
 @dataclass_transform(
-    frozen_default=True, kw_only_default=True, eq_default=False, field_specifiers=(static,)
+    frozen_default=True, kw_only_default=True, eq_default=False, field_specifiers=(static, child)
 )
 class Frozen:
     """Base of spaces, problems and solvers. A subclass is a frozen dataclass and a pytree.
 
     Fields declared with `static`, and fields that hold a string or a function, belong to the
-    tree's structure. The others are its children. `__post_init__` sees only what users pass,
-    never the placeholders that JAX puts into a tree.
+    tree's structure. The others, and all that are declared with `child`, are its children.
+    `__post_init__` sees only what users pass, never the placeholders that JAX puts into a tree.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
@@ -125,16 +136,19 @@ def _with_spelling_help(cls: type[Frozen]) -> Any:
 
 
 @functools.cache
-def _layout(cls: type[Frozen]) -> list[tuple[str, Any, bool]]:
+def _layout(cls: type[Frozen]) -> list[tuple[str, Any, bool, bool]]:
     return [
-        (field.name, jax.tree_util.GetAttrKey(field.name), "static" in field.metadata)
-        for field in dataclasses.fields(cls)
+        (f.name, jax.tree_util.GetAttrKey(f.name), "static" in f.metadata, "child" in f.metadata)
+        for f in dataclasses.fields(cls)
     ]
 
 
 def _flatten(node: Frozen) -> tuple[list[tuple[Any, Any]], Any]:
     children, fixed = [], [("_stamp", vars(node)["_stamp"])] if "_stamp" in vars(node) else []
-    for name, key, is_static in _layout(type(node)):  # type: ignore[arg-type]
+    for name, key, is_static, is_child in _layout(type(node)):  # type: ignore[arg-type]
+        if is_child:  # As it is stored, which the class may show in another form.
+            children.append((key, vars(node)[name]))
+            continue
         value = getattr(node, name)
         is_function = callable(value) and not isinstance(value, Frozen)
         if is_function or (is_static and isinstance(value, Opaque)):  # Unflattening unwraps once.

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcop.core.frozen import Opaque, reveal
 from jaxcop.core.order import Order, in_order
 from jaxcop.core.result import Result
 from jaxcop.core.space import Choice, Space, Variable, variables_of
@@ -38,6 +39,8 @@ class Presenter:
         self._has_objects = [getattr(each, "objects", None) is not None for each in self._variables]
         self._order, self._widen = order, widen
         self._is_array = isinstance(space, Variable)
+        parts = jax.tree.leaves(space, lambda node: isinstance(node, Variable | Opaque))
+        self._has_constants = len(parts) > len(variables)
 
     def batch(self, points: Leaves) -> Any:
         """Return a new copy of the points, with a row per point in every array."""
@@ -61,8 +64,9 @@ class Presenter:
         return self.ordered(result.replace(x=self._structure.unflatten(x)))
 
     def ordered(self, result: Result) -> Result:
-        """Return a result whose dictionaries keep the declared order."""
-        return result.replace(x=in_order(result.x, self._order), _order=self._order)
+        """Return a result whose dictionaries keep the declared order, and whose models are whole."""
+        x = in_order(result.x, self._order)
+        return result.replace(x=x, _order=self._order, _has_constants=self._has_constants)
 
     def _copies(self, points: Leaves) -> list[np.ndarray]:
         copies = []
@@ -78,7 +82,8 @@ class Presenter:
     def _joined(self, parts: Sequence[Any]) -> Any:
         if self._is_array:
             return parts[0]
-        return in_order(self._structure.unflatten(parts), self._order)
+        point = self._structure.unflatten(parts)
+        return in_order(reveal(point) if self._has_constants else point, self._order)
 
 
 def _as_stated(variable: Any, rounded: np.ndarray) -> np.ndarray:

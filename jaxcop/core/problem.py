@@ -12,8 +12,9 @@ from jaxtyping import Array, Bool, Float, PyTree
 
 from jaxcop.core import blackbox, executors
 from jaxcop.core.blackbox import BlackBox
+from jaxcop.core.describing import describe_problem
 from jaxcop.core.encoding import as_point, check_space
-from jaxcop.core.frozen import Frozen, Opaque, is_traced, reveal, static
+from jaxcop.core.frozen import Frozen, Opaque, child, is_traced, reveal, static
 from jaxcop.core.order import Order, declared_order, in_order
 from jaxcop.core.presenting import listed_objects
 from jaxcop.core.settings import check_range, whole_number
@@ -66,7 +67,7 @@ class Problem(Frozen):
     """
 
     objective: UserFunction
-    space: Space
+    space: Space = child()
     ineq: UserFunction | None
     eq: UserFunction | None
     args: tuple[Any, ...]
@@ -194,6 +195,9 @@ class Problem(Frozen):
         problem._set(**form, _orders=(order, ()))
         return problem
 
+    def __repr__(self) -> str:
+        return describe_problem(self)
+
     @property
     def key_order(self) -> Order:
         """The order in which the space's dictionaries were written."""
@@ -263,7 +267,8 @@ def _hide_unless_numeric(leaf: Any) -> Any:
 @jax.jit(static_argnames="dtype")
 def values_at(problem: Problem, x: PyTree[Array], key: Array | None, dtype: DTypeLike) -> Values:
     """Call the user's functions at one point. The `jit` has them traced only once."""
-    x, args = in_order(x, problem.key_order), in_order(reveal(problem.args), problem._orders[1])
+    x = in_order(reveal(x), problem.key_order)
+    args = in_order(reveal(problem.args), problem._orders[1])
     args = (key, *args) if problem.noisy else args
     if problem.joint:
         outputs = _call("fn", problem.objective, x, args)

@@ -1,40 +1,16 @@
 """What a run returns."""
 
-import enum
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jaxcop.core.frozen import Frozen, is_traced, static
+from jaxcop.core.frozen import Frozen, child, is_traced, reveal, static
 from jaxcop.core.order import Order, in_order
 from jaxcop.core.plain import plain
-
-
-class Status(enum.IntEnum):
-    """Why a run ended. `INFEASIBLE` and `FAILED` replace the others if nothing was feasible."""
-
-    RUNNING = 0
-    """The run can go on."""
-    BUDGET = 1
-    """It used `max_evals` evaluations."""
-    TARGET = 2
-    """It found a feasible point at or below `target`."""
-    PATIENCE = 3
-    """It went `patience` generations without improving."""
-    CONVERGED = 4
-    """The solver's own stopping rule ended it, or no point of a discrete space was left."""
-    STOPPED = 5
-    """The callback ended it."""
-    INFEASIBLE = 6
-    """Nothing was feasible, so the result is the least violating point."""
-    FAILED = 7
-    """Every evaluation gave NaN or infinity, or at least every one that met the constraints."""
-    TIME = 8
-    """It used `max_time` seconds."""
-    NAN_PROPOSAL = 9
-    """A solver of your own proposed nothing but NaN. The result is the best point until then."""
+from jaxcop.core.status import Status, with_names
 
 
 class History(NamedTuple):
@@ -74,7 +50,7 @@ class Result(Frozen):
         violation: Its summed constraint violation.
         feasible: Whether it meets the constraints at the problem's `eq_tol`.
         evals: The evaluations used.
-        status: A `Status` code.
+        status: A `Status` code, which prints as its name.
         history: A `History`, or `None` unless asked for.
         nondominated: Which rows form the feasible front. Of rows with equal objectives only
             one is marked. `None` with one objective.
@@ -82,12 +58,12 @@ class Result(Frozen):
         jacobian_evals: The Jacobians taken, which `evals` does not include.
     """
 
-    x: PyTree[Array]
+    x: PyTree[Array] = child()
     fun: Float[Array, "*seeds_and_rows"]
     violation: Float[Array, "*seeds_and_rows"]
     feasible: Bool[Array, "*seeds_and_rows"]
     evals: Int[Array, "*seeds"]
-    status: Int[Array, "*seeds"]
+    status: Int[Array, "*seeds"] = child()
     history: History | None
     nondominated: Bool[Array, "*seeds rows"] | None
     evals_to_goal: Int[Array, "*seeds"]
@@ -95,11 +71,17 @@ class Result(Frozen):
     ineq: Float[Array, "*seeds_and_rows n_ineq"] = None  # type: ignore[assignment]
     eq: Float[Array, "*seeds_and_rows n_eq"] = None  # type: ignore[assignment]
     _order: Order = static(default=())
+    _has_constants: bool = static(default=False)
+    """Whether `x` has parts that are no variables. They are stored as `Opaque`, for JAX's sake."""
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed."""
+        return super().replace(**{name: vars(self)[name] for name in ("x", "status")} | changes)
 
     def _set(self, **fields: Any) -> None:
         super()._set(**fields)
         if fields.get("_order"):  # JAX has just rebuilt `x`, with its keys sorted.
-            super()._set(x=in_order(self.x, self._order))
+            super()._set(x=in_order(variables_in(self), self._order))
 
     def __getitem__(self, index: Any) -> "Result":
         if not is_traced((self.evals, index)):
@@ -120,8 +102,8 @@ class Result(Frozen):
         if host.evals.ndim:
             return [host[run].front() for run in range(len(host.evals))]
         rows = _front_rows(host)
-        x = jax.tree.map(lambda field: field[rows], host.x)
-        return Front(in_order(x, self._order), host.fun[rows])
+        x = jax.tree.map(lambda field: field[rows], variables_in(host))
+        return Front(_whole(self, in_order(x, self._order)), host.fun[rows])
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain Python values, for `json.dumps` or `pandas.DataFrame`.
@@ -134,12 +116,12 @@ class Result(Frozen):
         if host.evals.ndim:
             runs = [host[run].to_dict() for run in range(len(host.evals))]
             return {name: [run[name] for run in runs] for name in (runs[0] if runs else ())}
-        points = {"x": host.x, "fun": host.fun, "ineq": host.ineq, "eq": host.eq}
+        points = {"x": variables_in(host), "fun": host.fun, "ineq": host.ineq, "eq": host.eq}
         if host.nondominated is not None:
             rows = _front_rows(host)
             points = jax.tree.map(lambda field: field[rows], points)
         fields = {
-            "x": in_order(points["x"], self._order),
+            "x": _whole(self, in_order(points["x"], self._order)),
             **{name: points[name] for name in ("fun", "ineq", "eq")},
             "violation": host.violation.min(),
             "feasible": host.feasible.any(),
@@ -156,6 +138,31 @@ class Result(Frozen):
         host = _on_host(self)
         lines = _describe_runs(host) if host.evals.ndim else _describe_run(host)
         return "\n".join(["Result", *(f"  {name:<10}{text}" for name, text in lines.items())])
+
+
+def variables_in(result: Result) -> PyTree[Array]:
+    """Return `x` with a leaf for each variable, and none for a model's other parts."""
+    return vars(result)["x"]
+
+
+def _whole(result: Result, x: PyTree[Array]) -> Any:
+    return in_order(reveal(x), result._order) if result._has_constants else x
+
+
+def _show(name: str, shown: Callable[[Result, Any], Any]) -> None:
+    """Let users read a field in another form than the one that JAX gets."""
+
+    def read(result: Result) -> Any:
+        return shown(result, vars(result)[name])
+
+    def write(result: Result, value: Any) -> None:
+        vars(result)[name] = value
+
+    setattr(Result, name, property(read, write))
+
+
+_show("x", _whole)
+_show("status", lambda result, codes: with_names(codes))
 
 
 def found_feasible(result: Result) -> Bool[np.ndarray, "*seeds"]:
@@ -175,7 +182,7 @@ def _front_rows(run: Any) -> Int[np.ndarray, " points"]:
 def _describe_run(run: Result) -> dict[str, str]:
     if run.nondominated is None:
         with np.printoptions(precision=8, threshold=24, linewidth=10_000):
-            point = in_order(jax.tree.map(_Verbatim, run.x), run._order)
+            point = in_order(jax.tree.map(_Verbatim, variables_in(run)), run._order)
             lines = {"x": str(point), "fun": f"{run.fun:.10g}"}
         lines["feasible"] = "True" if run.feasible else f"False (violation {run.violation:.3g})"
     else:
@@ -193,7 +200,7 @@ def _describe_runs(runs: Result) -> dict[str, str]:
     elif runs.feasible.any():
         best, median, worst = np.quantile(runs.fun[runs.feasible], [0, 0.5, 1])
         lines["fun"] = f"best {best:.10g}, median {median:.10g}, worst {worst:.10g}"
-    codes, counts = np.unique(runs.status, return_counts=True)
+    codes, counts = np.unique(np.asarray(runs.status), return_counts=True)
     statuses = [f"{count} {Status(code).name}" for code, count in zip(codes, counts, strict=True)]
     return lines | {"evals": f"mean {runs.evals.mean():,.0f}", "status": ", ".join(statuses)}
 

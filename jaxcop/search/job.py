@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, PyTree
 
 from jaxcop.core import encoding, memory
-from jaxcop.core.frozen import Frozen, is_traced, static
+from jaxcop.core.frozen import Frozen, child, is_traced, static
 from jaxcop.core.settings import whole_number
 from jaxcop.core.space import Space
 from jaxcop.kernels import random
@@ -22,10 +22,10 @@ from jaxcop.search.solver import Solver, Task
 class Job(Frozen):
     """The arguments of `minimize` in fixed dtypes, so that new values do not compile again."""
 
-    space: Space
+    space: Space = child()
     solver: Solver
     eq_tol: Any
-    x0: PyTree[Array] | None
+    x0: PyTree[Array] | None = child()
     max_evals: Any
     may_converge: Any
     target: Any
@@ -34,7 +34,7 @@ class Job(Frozen):
     n_records: int = static()
     n_objectives: int = static()
     dtype: np.dtype = static()
-    starts: PyTree[Array] | None = None
+    starts: PyTree[Array] | None = child(default=None)
     noisy: bool = static(default=False)
     workers: int = static(default=1)
     free_size: bool = static(default=False)

@@ -13,7 +13,7 @@ import pyarrow as pa
 from jaxtyping import Bool, Float
 
 from jaxcop import metrics
-from jaxcop.core.result import Status
+from jaxcop.core.result import Status, variables_in
 from jaxcop.core.space import Choice, variables_of
 from jaxcop.metrics.scoring import INDICATORS
 from jaxcop.runners import devices
@@ -121,7 +121,7 @@ def indicator_columns(fronts: Fronts, reference: np.ndarray, masks: Masks) -> di
 
 def _point_columns(pair: Pair, result: Any) -> dict[str, Any]:
     columns = {"fun": result.fun, "violation": result.violation, "feasible": result.feasible}
-    columns["x"] = _lists(_flat(pair, result.x, result.fun.shape))
+    columns["x"] = _lists(_flat(pair, result, result.fun.shape))
     if pair.subject.problem.best_known is not None:
         columns["success"] = success = result.evals_to_goal >= 0
         columns["evals_to_success"] = pa.array(result.evals_to_goal, mask=~success)
@@ -140,7 +140,7 @@ def _front_columns(pair: Pair, result: Any) -> dict[str, Any]:
         "feasible": result.feasible.any(-1),
         "points": points,
         "front": _grouped(_lists(result.fun[runs, rows]), points),
-        "front_x": _grouped(_lists(_flat(pair, result.x, kept.shape)[runs, rows]), points),
+        "front_x": _grouped(_lists(_flat(pair, result, kept.shape)[runs, rows]), points),
     }
     if reference is None:
         return columns
@@ -153,9 +153,9 @@ def _front_columns(pair: Pair, result: Any) -> dict[str, Any]:
     return columns
 
 
-def _flat(pair: Pair, x: Any, shape: tuple[int, ...]) -> Float[np.ndarray, "*shape numbers"]:
+def _flat(pair: Pair, result: Any, shape: tuple[int, ...]) -> Float[np.ndarray, "*shape numbers"]:
     """Return points as rows of numbers, with a chosen object's place in its list."""
-    leaves = jax.tree.leaves(x)
+    leaves = jax.tree.leaves(variables_in(result))
     for i, (_, variable) in enumerate(variables_of(pair.subject.problem.space)[0][: len(leaves)]):
         if isinstance(variable, Choice) and leaves[i].dtype == object:
             leaves[i] = np.array(variable.places_of(leaves[i], leaves[i].ndim, "x"))

@@ -1,6 +1,7 @@
 """Real variables."""
 
 import math
+import numbers
 from typing import Any, Self
 
 import jax
@@ -9,7 +10,7 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Shaped
 
-from jaxcop.core.frozen import is_traced, static
+from jaxcop.core.frozen import Opaque, is_traced, static
 from jaxcop.core.settings import check_switch
 from jaxcop.core.space.bounded import Bounded, checked_bounds, magnitude
 from jaxcop.core.space.variable import Genes, Shape, Space, Variable
@@ -53,17 +54,26 @@ class Real(Bounded):
 
     @classmethod
     def like(cls, tree: Any, lower: Any, upper: Any, *, log: bool = False) -> Space:
-        """Return a space laid out like `tree`, such as the parameters of a model.
+        """Return a space laid out like `tree`, such as a model or its parameters.
+
+        What is not a number, such as an activation function, stays as it is in every point. In
+        a model, which is a pytree that can be called and holds arrays of floats, so does all but
+        those arrays: a dropout rate, a counter or a key.
 
         Args:
-            tree: Any pytree of arrays. Only their shapes matter.
+            tree: Any pytree. Of the leaves that become variables, only the shapes matter.
             lower: One number for all, or a pytree like `tree` or like its upper levels.
             upper: The same for the upper bounds.
             log: As for `Real`.
         """
-        lowers, uppers = (jax.tree.broadcast(bound, tree) for bound in (lower, upper))
-        return jax.tree.map(
-            lambda leaf, a, b: cls(a, b, np.shape(leaf), log=log), tree, lowers, uppers
+        leaves, structure = jax.tree.flatten(tree)
+        lowers, uppers = (
+            structure.flatten_up_to(jax.tree.broadcast(bound, tree, lambda node: node is None))
+            for bound in (lower, upper)
+        )
+        return structure.unflatten(
+            cls(a, b, np.shape(leaf), log=log) if varies else Opaque(leaf)
+            for leaf, a, b, varies in zip(leaves, lowers, uppers, _varying(tree), strict=True)
         )
 
     @property
@@ -94,3 +104,23 @@ class Real(Bounded):
         precision = np.result_type(value.dtype, np.float32)
         lower, upper = np.asarray(self.lower, precision), np.asarray(self.upper, precision)
         return bool(np.all((lower <= value) & (value <= upper) & np.isfinite(value)))
+
+
+def _varying(tree: Any) -> list[bool]:
+    """Return for each leaf whether `Real.like` makes a variable of it."""
+    parts = jax.tree.leaves(tree, callable)
+    leaves = [(leaf, callable(part)) for part in parts for leaf in jax.tree.leaves(part)]
+    has_model = any(inside and _is_array_of(leaf, jnp.floating) for leaf, inside in leaves)
+    return [
+        _is_array_of(leaf, jnp.floating)
+        if inside and has_model
+        else isinstance(leaf, numbers.Number) or _is_array_of(leaf, jnp.number, jnp.bool_)
+        for leaf, inside in leaves
+    ]
+
+
+def _is_array_of(leaf: Any, *kinds: Any) -> bool:
+    if isinstance(leaf, type) or not hasattr(leaf, "shape"):
+        return False
+    dtype = getattr(leaf, "dtype", float)  # A table has a shape, but a dtype for each column.
+    return any(jnp.issubdtype(dtype, kind) for kind in kinds)
