@@ -13,6 +13,8 @@ from jaxtyping import Array, Float, PyTree
 
 from jaxcop.core.frozen import is_traced
 from jaxcop.core.space import Choice, Space, Variable, variables_of
+from jaxcop.core.space.variable import jax_holds
+from jaxcop.core.space.warped import reach
 
 
 def check_space(space: Space) -> None:
@@ -28,14 +30,46 @@ def check_space(space: Space) -> None:
 
 
 def check_precision(space: Space, dtype: DTypeLike) -> None:
-    """Raise if genes of `dtype` cannot span a variable's range."""
+    """Raise if a run in `dtype` would change a variable's values by more than rounding."""
     floats = np.finfo(dtype)
     for path, variable in variables_of(space)[0]:
-        if not is_traced(variable) and not variable.fits(floats):
+        if is_traced(variable):
+            continue
+        what = "values" if isinstance(variable, Choice) else "bounds"
+        subject = f"The {what} of space{jax.tree_util.keystr(path)}"
+        if not variable.fits(floats):
             raise ValueError(
-                f"The bounds of space{jax.tree_util.keystr(path)} are too large for "
-                f"{floats.dtype}. Narrow them" + (", or use float64." if floats.bits < 64 else ".")
+                f"{subject} are too large for {floats.dtype}. Narrow them{_or_wider(dtype)}"
             )
+        if not variable.resolves(floats):
+            raise ValueError(
+                f"{subject} are too close to each other or to zero for {floats.dtype} to tell "
+                f"them apart. Shift or scale the variable{_or_wider(dtype)}"
+            )
+
+
+def check_reached(space: Space, points: PyTree[Array], name: str, dtype: DTypeLike) -> None:
+    """Raise if a start lies further out at an open end than a search in `dtype` goes."""
+    for (path, variable), value in zip(variables_of(space)[0], jax.tree.leaves(points), strict=True):
+        if not is_traced((variable, value)) and not variable.reaches(value, dtype):
+            raise ValueError(
+                f"{name}{jax.tree_util.keystr(path)} is too large: in {np.dtype(dtype)}, an open "
+                f"end is searched up to {reach(dtype):g}. Scale the variable{_or_wider(dtype)}"
+            )
+
+
+def check_held(point: PyTree[Array], name: str) -> None:
+    """Raise if JAX in its present mode would wrap a number of the point, or make it infinite."""
+    for path, value in jax.tree.leaves_with_path(point):
+        if isinstance(value, np.ndarray) and not jax_holds(value):
+            raise ValueError(
+                f"{name}{jax.tree_util.keystr(path)} = {value} is too large for JAX's 32-bit "
+                'mode. Call jax.config.update("jax_enable_x64", True) first.'
+            )
+
+
+def _or_wider(dtype: DTypeLike) -> str:
+    return ", or use float64 in JAX's 64-bit mode." if np.dtype(dtype).itemsize < 8 else "."
 
 
 def count_genes(space: Space) -> int:

@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, PyTree
 from jaxcop.core import blackbox, executors
 from jaxcop.core.blackbox import BlackBox
 from jaxcop.core.describing import describe_problem
-from jaxcop.core.encoding import as_point, check_space
+from jaxcop.core.encoding import as_point, check_held, check_space
 from jaxcop.core.frozen import Frozen, Opaque, child, is_traced, reveal, static
 from jaxcop.core.order import Order, declared_order, in_order
 from jaxcop.core.presenting import listed_objects
@@ -209,9 +209,11 @@ class Problem(Frozen):
             raise ValueError("This problem is noisy: pass key=jax.random.key(0) to evaluate.")
         x = as_point(self.space, x, "x")
         if self.black_box is None:
+            check_held(x, "x")
             return _evaluate(self.anonymous(), x, key)
         batch = jax.tree.map(lambda leaf: leaf[None], x)
         if is_traced((x, blackbox.hidden(self.args), self.eq_tol)):
+            check_held(x, "x")
             dtype = jnp.result_type(float, *jax.tree.leaves(x))
             found = blackbox.call_back(sized(self, dtype).anonymous(), batch, 1, dtype)
             return _judged(jax.tree.map(lambda rows: rows[0], found), self.eq_tol)

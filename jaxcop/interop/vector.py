@@ -44,6 +44,9 @@ class MixedVector(Variable):
     _real: Variable
     """Gives the genes of the real entries."""
 
+    def __repr__(self) -> str:
+        return f"MixedVector(lower={self.lower!r}, upper={self.upper!r}, integral={self.integral})"
+
     @property
     def discrete(self) -> tuple[bool, ...]:
         return self.integral
@@ -54,7 +57,14 @@ class MixedVector(Variable):
     def fits(self, floats: np.finfo) -> bool:
         reach = 2 * np.maximum(np.abs(self.lower), np.abs(self.upper))
         reach = np.where(reach < np.inf, reach, 0)
-        return bool(np.all(reach < np.where(self.integral, 2.0**floats.nmant, floats.max / 4)))
+        limit = np.where(self.integral, 2.0**floats.nmant, floats.max / 4)
+        return bool(np.all(reach < limit)) and self._real.fits(floats)
+
+    def resolves(self, floats: np.finfo) -> bool:
+        return Real(self.lower, self.upper).resolves(floats)
+
+    def reaches(self, value: np.ndarray, dtype: DTypeLike) -> bool:
+        return self._real.reaches(value, dtype)
 
     def gene_bounds(self, dtype: DTypeLike) -> tuple[Genes, Genes]:
         lower, upper = jnp.asarray(self.lower, dtype), jnp.asarray(self.upper, dtype)

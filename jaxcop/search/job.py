@@ -85,9 +85,12 @@ def make_job(
     if n_objectives > 1 and goal is not None:
         raise ValueError("target and goal need a single objective. Use max_evals or patience.")
     x0, starts = options.x0, options.starts
-    x0 = None if x0 is None else encoding.as_point(space, x0, "x0", inside=True)
+    if x0 is not None:
+        x0 = encoding.as_point(space, x0, "x0", inside=True)
+        encoding.check_reached(space, x0, "x0", dtype)
     if starts is not None:
         starts = encoding.as_point(space, starts, "starts", inside=True, rows=True)
+        encoding.check_reached(space, starts, "starts", dtype)
         starts = starts if _count_starts(None, starts) else None
     n_starts = _count_starts(x0, starts)
     budget = options.max_evals

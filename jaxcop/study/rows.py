@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 import pyarrow as pa
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Integer
 
 from jaxcop import metrics
 from jaxcop.core.result import Status, variables_in
@@ -156,10 +156,23 @@ def _front_columns(pair: Pair, result: Any) -> dict[str, Any]:
 def _flat(pair: Pair, result: Any, shape: tuple[int, ...]) -> Float[np.ndarray, "*shape numbers"]:
     """Return points as rows of numbers, with a chosen object's place in its list."""
     leaves = jax.tree.leaves(variables_in(result))
-    for i, (_, variable) in enumerate(variables_of(pair.subject.problem.space)[0][: len(leaves)]):
+    for i, (path, variable) in enumerate(variables_of(pair.subject.problem.space)[0][: len(leaves)]):
         if isinstance(variable, Choice) and leaves[i].dtype == object:
             leaves[i] = np.array(variable.places_of(leaves[i], leaves[i].ndim, "x"))
+        if leaves[i].dtype.kind in "iu":
+            leaves[i] = _as_floats(leaves[i], "x" + jax.tree_util.keystr(path))
     return np.concatenate([leaf.reshape(*shape, -1) for leaf in leaves], axis=-1)
+
+
+def _as_floats(whole: Integer[np.ndarray, "*shape"], name: str) -> Float[np.ndarray, "*shape"]:
+    large = whole[(whole > 2**53) | (whole < -(2**53))].tolist()
+    for value in large:
+        if float(value) != value:
+            raise ValueError(
+                f"{name} = {value} cannot be stored, since a study keeps points as float64. "
+                "Search for an offset or an index instead."
+            )
+    return whole.astype(float)
 
 
 def _lists(matrix: np.ndarray) -> pa.Array:

@@ -10,7 +10,8 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Int, Shaped
 
 from jaxcop.core.frozen import Opaque, is_traced, static
-from jaxcop.core.space.variable import Genes, Shape, Variable, as_numbers
+from jaxcop.core.space.bounded import magnitude
+from jaxcop.core.space.variable import Genes, Shape, Variable, as_numbers, as_whole, jax_holds, rounds_integers
 
 
 class Choice(Variable):
@@ -32,7 +33,7 @@ class Choice(Variable):
         if isinstance(values, Iterable) and not hasattr(values, "shape"):
             values = list(values)
         try:
-            values = as_numbers("Choice values", values)
+            values = _exact_numbers(values)
         except (TypeError, ValueError):
             if not isinstance(values, Iterable):
                 raise TypeError(f"Choice values must be a list, not {values!r}.") from None
@@ -75,7 +76,25 @@ class Choice(Variable):
         return self if self.objects is None else Choice(self.values, self.shape)
 
     def typed(self, value: Any) -> Any:
-        return super().typed(value) if self.values.dtype.kind == "f" else value
+        if self.values.dtype.kind == "f":
+            return super().typed(value)
+        is_whole = self.values.dtype.kind != "b" and value.dtype.kind == "f"
+        return as_whole(value) if is_whole and not is_traced(value) else value
+
+    def fits(self, floats: np.finfo) -> bool:
+        if len(self.values) >= 2.0**floats.nmant:
+            return False
+        if self.values.dtype.kind == "f":
+            return magnitude(self.values) <= float(floats.max)
+        return jax_holds(np.asarray(self.values))
+
+    def resolves(self, floats: np.finfo) -> bool:
+        if self.values.dtype.kind != "f":
+            return True
+        exact = np.asarray(self.values, float)
+        rounded = np.where(np.abs(exact) < floats.tiny, 0, exact).astype(floats.dtype)
+        same_zeros = np.array_equal(rounded == 0, exact == 0)
+        return same_zeros and len(np.unique(rounded, axis=0)) == len(np.unique(exact, axis=0))
 
     @property
     def value_shape(self) -> tuple[int, ...]:
@@ -91,18 +110,31 @@ class Choice(Variable):
         return jnp.take(values, genes.astype(jnp.int32), axis=0, mode="clip")
 
     def encode(self, value: Shaped[Array, "..."], dtype: DTypeLike) -> Genes:
+        if self.values.dtype.kind != "f" and value.dtype.kind != "f":  # Floats would round them.
+            listed = jnp.asarray(self.values).reshape(len(self.values), -1)
+            same = jnp.reshape(value, (*self.shape, 1, -1)).astype(listed.dtype) == listed
+            return jnp.argmax(same.all(-1), axis=-1).astype(dtype) + 0.5
         table = jnp.asarray(self.values, dtype).reshape(len(self.values), -1)
         distance = jnp.abs(jnp.asarray(value, dtype).reshape(*self.shape, 1, -1) - table).sum(-1)
         return jnp.argmin(distance, axis=-1).astype(dtype) + 0.5
 
     def contains(self, value: np.ndarray) -> bool:
         table = np.reshape(self.values, (len(self.values), -1))
-        matches = np.isclose(value.reshape(*self.shape, 1, -1), table, rtol=1e-6, atol=0)
+        value = self.typed(value).reshape(*self.shape, 1, -1)
+        is_real = table.dtype.kind == "f"  # Then a result in float32 must be a valid start.
+        matches = np.isclose(value, table, rtol=1e-6, atol=0) if is_real else value == table
         return bool(matches.all(-1).any(-1).all())
 
     @property
     def _listed(self) -> Any:
         return self.values if self.objects is None else list(self.objects)
+
+
+def _exact_numbers(values: Any) -> Any:
+    array = as_numbers("Choice values", values)
+    if rounds_integers(values, array):
+        raise ValueError("No array holds these numbers.")
+    return array
 
 
 def _identical(option: Any, chosen: Any) -> bool:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Shaped
 
 from jaxcop.core.frozen import is_traced
 from jaxcop.core.space.bounded import Bounded, checked_bounds, magnitude
-from jaxcop.core.space.variable import Genes, Shape
+from jaxcop.core.space.variable import Genes, Shape, as_whole, rounds_integers
 
 
 class Integer(Bounded):
@@ -26,6 +26,7 @@ class Integer(Bounded):
     """
 
     def __init__(self, lower: Any, upper: Any, shape: Shape | None = None) -> None:
+        stated = lower, upper
         lower, upper = checked_bounds("Integer", lower, upper, shape)
         if not is_traced((lower, upper)):
             if np.any(lower % 1) or np.any(upper % 1):
@@ -35,6 +36,11 @@ class Integer(Bounded):
                 )
             if np.any(np.abs([lower, upper], dtype=float) > 2.0**62):
                 raise ValueError("Integer bounds must lie within ±2**62. Use Real for more.")
+            if any(rounds_integers(each, np.asarray(each)) for each in stated):
+                raise ValueError(
+                    "Integer bounds mix floats with integers that a float cannot hold. "
+                    "Write them all as integers."
+                )
         else:
             lower, upper = jnp.ceil(lower), jnp.floor(upper)
         self._set(lower=lower.astype(int), upper=upper.astype(int), shape=lower.shape)
@@ -45,7 +51,7 @@ class Integer(Bounded):
         return magnitude(self.lower, self.upper) <= largest and width < 2.0**floats.nmant
 
     def typed(self, value: Any) -> Any:
-        return value if not is_traced(value) and np.any(value % 1) else value.astype(int)
+        return as_whole(value)
 
     def gene_bounds(self, dtype: DTypeLike) -> tuple[Genes, Genes]:
         return jnp.zeros(self.shape, dtype), jnp.asarray(self.upper - self.lower, dtype) + 1
@@ -58,4 +64,5 @@ class Integer(Bounded):
         return jnp.asarray(value - self.lower, dtype) + 0.5
 
     def contains(self, value: np.ndarray) -> bool:
-        return bool(np.all((self.lower <= value) & (value <= self.upper) & (value % 1 == 0)))
+        value = as_whole(value)  # As floats, large neighbours would be equal.
+        return bool(np.all((self.lower <= value) & (value <= self.upper) & (value.dtype.kind == "i")))

@@ -7,9 +7,8 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Int
 
-from jaxcop.core.frozen import is_traced
 from jaxcop.core.settings import whole_number
-from jaxcop.core.space.variable import Genes, Variable
+from jaxcop.core.space.variable import Genes, Variable, as_whole
 from jaxcop.kernels.permutation import inverse, keys_of, places
 
 
@@ -42,7 +41,7 @@ class Permutation(Variable):
         return True
 
     def typed(self, value: Any) -> Any:
-        return value if not is_traced(value) and np.any(value % 1) else value.astype(int)
+        return as_whole(value)
 
     def gene_bounds(self, dtype: DTypeLike) -> tuple[Genes, Genes]:
         return jnp.zeros(self.shape, dtype), jnp.ones(self.shape, dtype)

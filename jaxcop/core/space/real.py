@@ -14,7 +14,7 @@ from jaxcop.core.frozen import Opaque, is_traced, static
 from jaxcop.core.settings import check_switch
 from jaxcop.core.space.bounded import Bounded, checked_bounds, magnitude
 from jaxcop.core.space.variable import Genes, Shape, Space, Variable
-from jaxcop.core.space.warped import Compressed, Logarithmic, closed
+from jaxcop.core.space.warped import Compressed, Logarithmic, closed, reach
 
 
 class Real(Bounded):
@@ -88,7 +88,23 @@ class Real(Bounded):
     def fits(self, floats: np.finfo) -> bool:
         if self.log and np.any(self.lower < floats.tiny):
             return False
-        return magnitude(self.lower, self.upper) <= float(floats.max) / 8  # Room for sums.
+        far = reach(floats.dtype)
+        lower, upper = np.asarray(self.lower, float), np.asarray(self.upper, float)
+        if np.any((lower >= far) & np.isinf(upper) | (upper <= -far) & np.isinf(lower)):
+            return False
+        return magnitude(lower, upper) <= float(floats.max) / 8  # Room for sums.
+
+    def resolves(self, floats: np.finfo) -> bool:
+        ends = np.array([self.lower, self.upper], float)
+        genes = (np.log(ends) if self.log else ends).astype(floats.dtype)
+        # XLA takes numbers below the smallest normal one for zero.
+        return bool(np.all((ends[0] == ends[1]) | (genes[1] - genes[0] >= floats.tiny)))
+
+    def reaches(self, value: np.ndarray, dtype: DTypeLike) -> bool:
+        with np.errstate(over="ignore"):
+            value, far = value.astype(dtype), np.asarray(reach(dtype), dtype)
+        beyond = (value > far) & np.isinf(self.upper) | (value < -far) & np.isinf(self.lower)
+        return not beyond.any()
 
     def gene_bounds(self, dtype: DTypeLike) -> tuple[Genes, Genes]:
         return closed(self.lower, dtype), closed(self.upper, dtype)

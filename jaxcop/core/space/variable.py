@@ -66,6 +66,14 @@ class Variable(Frozen, abc.ABC):
         """Whether genes of this precision can span the range."""
         return True
 
+    def resolves(self, floats: np.finfo) -> bool:
+        """Whether bounds or values that differ still do so in this precision."""
+        return True
+
+    def reaches(self, value: np.ndarray, dtype: DTypeLike) -> bool:
+        """Whether a search in this precision goes as far as a value that the variable contains."""
+        return True
+
     def typed(self, value: Any) -> Any:
         """Return what a user typed with the kind of dtype that `decode` gives."""
         return value if value.dtype.kind == "f" else value.astype(float)
@@ -86,6 +94,32 @@ def as_numbers(what: str, value: Any) -> Any:
             "For other objects, let an Integer index a list of them."
         )
     return array
+
+
+def as_whole(value: Any) -> Any:
+    """Return `value` as integers, unless that would change it."""
+    if is_traced(value):
+        return value.astype(int)
+    with np.errstate(invalid="ignore"):
+        whole = value.astype(int)
+    return whole if np.all((whole == value) & ((whole < 0) == (value < 0))) else value
+
+
+def jax_holds(array: np.ndarray) -> bool:
+    """Whether JAX in its present mode takes these numbers with no wrapping and no overflow."""
+    with np.errstate(over="ignore"):
+        held = array.astype(jax.dtypes.canonicalize_dtype(array.dtype))
+    if array.dtype.kind == "f":
+        return np.array_equal(np.isinf(held), np.isinf(array))
+    return np.array_equal(held, array)
+
+
+def rounds_integers(stated: Any, array: Any) -> bool:
+    """Whether NumPy changed a large integer in a list, by making floats of all its entries."""
+    if is_traced(array) or array.dtype.kind != "f" or not isinstance(stated, list | tuple):
+        return False
+    pairs = zip(np.array(stated, object).flat, array.ravel().tolist(), strict=True)
+    return any(isinstance(old, int | np.integer) and int(old) != new for old, new in pairs)
 
 
 def variables_of(space: Space) -> tuple[list[tuple[Any, Variable]], Any]:
