@@ -1,6 +1,6 @@
 """A study's folder: a manifest, and Parquet files that are whole or absent.
 
-manifest.json
+manifest.json                           with its own checksum, and those of the fronts
 runs/KEY/FIRST-LAST.CHECKSUM.parquet    the rows of one pair, for a range of seeds
 fronts/DIGEST.parquet                   a problem's reference front
 set_aside/KEY/                          rows that are not those of the study as it stands
@@ -27,6 +27,7 @@ VERSION = 2
 _KEY = re.compile(r"[0-9a-f]{16}")
 _CHUNK = re.compile(r"(\d+)-(\d+)\.([0-9a-f]{8})\.parquet")
 _PARTIAL = ".jaxcop-partial"  # The leading dot hides it from readers of Parquet folders.
+_SEAL = "jaxcop_checksum"
 _UNRECORDED = {"reason": "the manifest does not say what they came from"}
 
 
@@ -62,7 +63,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if not path.is_file():
         raise ValueError(f"{folder} holds no study: it has no manifest.json.")
     try:
-        manifest = json.loads(path.read_bytes())
+        manifest = _unsealed(json.loads(path.read_bytes()))
     except ValueError:
         raise _DamagedManifest(f"{path} is damaged. Run the sweep again to restore it.") from None
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
@@ -101,6 +102,20 @@ def reference_path(folder: Path, digest: str) -> Path:
     return folder / "fronts" / f"{digest}.parquet"
 
 
+def read_reference(folder: Path, digest: str) -> np.ndarray | None:
+    """Return a problem's reference front, or `None` if it has none."""
+    path = reference_path(folder, digest)
+    expected = read_manifest(folder).get("fronts", {}).get(digest)  # Earlier stores have none.
+    data = path.read_bytes() if path.is_file() else None
+    if data is None and expected is None:
+        return None
+    if data is not None and expected in (None, _checksum(data)):
+        with contextlib.suppress(pa.ArrowException, OSError, ValueError):
+            table = pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+            return np.column_stack([column.to_numpy() for column in table.columns])
+    raise ValueError(f"{path} is damaged or missing. Run the sweep again to restore it.")
+
+
 class Writer:
     """The only process that changes a folder, for as long as `writing` lasts."""
 
@@ -116,6 +131,7 @@ class Writer:
                 if not (folder / "runs").is_dir():
                     raise ValueError(f"{folder} has a manifest.json of something else.") from None
                 tell(f"The manifest in {folder} was damaged, and is written again.")
+        (folder / _PARTIAL).unlink(missing_ok=True)  # Of a sweep that was killed.
 
     def adopt(self, study: dict[str, Any], dropped: dict[str, dict[str, Any]]) -> None:
         """Make `runs` hold the rows of this study's pairs, and of no others.
@@ -172,13 +188,14 @@ class Writer:
     def add_reference(self, digest: str, front: np.ndarray) -> None:
         """Store a reference front, so that a report needs nothing but the folder."""
         table = pa.table({f"f{i + 1}": column for i, column in enumerate(front.T)})
-        self._write(reference_path(self.folder, digest), _parquet(table))
+        self._write(reference_path(self.folder, digest), data := _parquet(table))
+        self.update(fronts=self.manifest.get("fronts", {}) | {digest: _checksum(data)})
 
     def update(self, **fields: Any) -> None:
         """Change fields of the manifest."""
         if any(self.manifest.get(name) != value for name, value in fields.items()):
             self.manifest |= fields
-            self._write(self.folder / "manifest.json", json.dumps(self.manifest, indent=1).encode())
+            self._write(self.folder / "manifest.json", _sealed(self.manifest))
 
     def _write_chunk(self, key: str, seeds: range, table: pa.Table) -> None:
         data = _parquet(table)
@@ -223,6 +240,19 @@ def some(names: list[str]) -> str:
 
 class _DamagedManifest(ValueError):
     pass
+
+
+def _sealed(manifest: dict[str, Any]) -> bytes:
+    seal = _checksum(json.dumps(manifest).encode())
+    return json.dumps(manifest | {_SEAL: seal}, indent=1).encode()
+
+
+def _unsealed(manifest: Any) -> Any:
+    """Check the content, not the bytes, whose line ends Git may change. Earlier stores pass."""
+    seal = manifest.pop(_SEAL, None) if isinstance(manifest, dict) else None
+    if seal is not None and seal != _checksum(json.dumps(manifest).encode()):
+        raise ValueError("The checksum differs.")
+    return manifest
 
 
 def _gaps(wanted: range, present: Iterable[range]) -> Iterator[range]:

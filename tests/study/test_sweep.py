@@ -221,8 +221,8 @@ def test_a_second_writer_is_refused(folder):
 
 
 def test_rows_from_other_versions_are_pointed_out(folder, capsys):
-    path = folder / "manifest.json"
-    path.write_text(path.read_text().replace(f'"jax": "{jax.__version__}"', '"jax": "0.1"'))
+    with store.writing(folder, print) as writer:
+        writer.update(environments=[writer.manifest["environments"][0] | {"jax": "0.1"}])
     study.sweep(small(seeds=13), folder)
     assert f"New runs use jax {jax.__version__}" in capsys.readouterr().err
     assert len(store.read_manifest(folder)["environments"]) == 2

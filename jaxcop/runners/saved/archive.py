@@ -1,12 +1,15 @@
 """A run's state in a file: NumPy arrays and a JSON header in one archive, without pickle."""
 
+import contextlib
+import errno
+import io
 import json
 import os
+import re
 import uuid
 import zipfile
-import zlib
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -19,6 +22,8 @@ from jaxcop.search.solver import Proposal
 
 FORMAT = "jaxcop-run"
 VERSION = 3
+
+_COUNT_OFFSET = -12  # From the end of a zip archive, to its number of entries.
 
 PathLike = str | os.PathLike[str]
 
@@ -59,15 +64,12 @@ def write(
     header = {"format": FORMAT, "version": VERSION, "identity": identity, "sizes": sizes}
     text = json.dumps(header | {"state_version": job.solver.state_version, "data": data.texts})
     arrays = named("run", run) | named("pending", pending) | (others or {})
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    arrays = {"header": np.frombuffer(text.encode(), np.uint8)} | arrays
     try:
-        with partial.open("xb") as file:
-            np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)  # type: ignore[arg-type]
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        while not _replace(path, arrays):
+            pass
     finally:
-        partial.unlink(missing_ok=True)
+        _remove_drafts(path)
 
 
 def read(path: PathLike) -> Saved:
@@ -75,8 +77,7 @@ def read(path: PathLike) -> Saved:
     damaged = ValueError(f"{path} is not a saved jaxcop run, or it is damaged.")
     with Path(path).open("rb") as file:
         try:
-            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-                arrays = dict(archive)
+            arrays = _checked_arrays(file)
             header = json.loads(arrays.pop("header").tobytes())
             kind, version = header["format"], header["version"]
             if kind == FORMAT and version in range(1, VERSION + 1):
@@ -89,7 +90,10 @@ def read(path: PathLike) -> Saved:
                     must_ask=version == 1 and header["asked"],
                     data=dict(header["data"]) if version > 2 else None,
                 )
-        except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError):
+        except Exception as error:  # A wrong bit can ask for a password, or any compression.
+            of_disk = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+            if of_disk or isinstance(error, MemoryError):
+                raise
             raise damaged from None
     if kind != FORMAT:
         raise damaged
@@ -105,3 +109,45 @@ def check_folder(path: PathLike) -> Path:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: there is no folder {path.parent}.")
     return path
+
+
+def _replace(path: Path, arrays: Arrays) -> bool:
+    """Write a draft and rename it. Return `False` if another writer has cleared it away."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    try:
+        with draft.open("xb") as file:
+            np.savez(file, **arrays)  # type: ignore[arg-type]
+            file.flush()
+            os.fsync(file.fileno())
+        with contextlib.suppress(FileNotFoundError):
+            draft.replace(path)
+            return True
+        return False
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _remove_drafts(path: Path) -> None:
+    """Remove what killed writers of this file have left."""
+    pattern = re.compile(re.escape(f".{path.name}.") + "[0-9a-f]{32}")
+    with contextlib.suppress(OSError):
+        for name in filter(pattern.fullmatch, os.listdir(path.parent)):
+            with contextlib.suppress(OSError):
+                path.with_name(name).unlink()
+
+
+def _checked_arrays(file: BinaryIO) -> Arrays:
+    """Return all of an archive's arrays, or raise."""
+    with zipfile.ZipFile(file) as archive:
+        # NumPy's own reader believes an array's header, and may stop short of the checksum.
+        arrays = {
+            entry.filename.removesuffix(".npy"): np.lib.format.read_array(
+                io.BytesIO(archive.read(entry)), allow_pickle=False
+            )
+            for entry in archive.infolist()
+        }
+    # The directory has no checksum, and a wrong length in it hides the entries that follow.
+    file.seek(_COUNT_OFFSET, os.SEEK_END)
+    if int.from_bytes(file.read(2), "little") != min(len(arrays), 0xFFFF):
+        raise zipfile.BadZipFile("Entries are missing.")
+    return arrays

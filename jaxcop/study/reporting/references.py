@@ -20,8 +20,7 @@ Front = Float[np.ndarray, "points objectives"]
 
 def stored_front(folder: Path, problem: dict[str, Any]) -> Front | None:
     """Return a problem's known front."""
-    path = store.reference_path(folder, problem["digest"])
-    return pd.read_parquet(path).to_numpy() if path.is_file() else None
+    return store.read_reference(folder, problem["digest"])
 
 
 def score_against_pool(
