@@ -9,7 +9,6 @@ import numpy as np
 from jax.typing import ArrayLike, DTypeLike
 
 from jaxcop import runners, solvers
-from jaxcop.core import encoding, memory
 from jaxcop.core.blackbox import BlackBox
 from jaxcop.core.frozen import is_traced
 from jaxcop.core.presenting import Presenter
@@ -21,7 +20,7 @@ from jaxcop.runners.request import Request
 from jaxcop.runners.saved import PathLike
 from jaxcop.runners.watch import Watch, check_watch
 from jaxcop.search import loop, protocol
-from jaxcop.search.job import Job, make_job
+from jaxcop.search.job import Job, check_results_fit, make_job
 from jaxcop.search.options import check_options, usual_promotion
 from jaxcop.search.solver import Solver
 
@@ -125,23 +124,23 @@ def _check_request(
     traced = is_traced((arguments, jax.device_put(0)))
     on_host = box is not None and not traced
 
-    def job_for(n_objectives: int) -> Job:
+    def job_for(n_objectives: int, n_constraints: int = 0) -> Job:
         chosen = solvers.default(n_objectives) if given is None else given
         shape = {"n_objectives": n_objectives, "eq_tol": problem.eq_tol, "noisy": problem.noisy}
         job = make_job(problem.space, chosen, options, **shape, workers=box.workers if box else 1)
-        _check_results_fit(problem, job, runs)
+        check_results_fit(job, runs, n_constraints)
         return job
 
     replan = None
     with hosted.precision(stated["dtype"], watch.stored) if on_host else contextlib.nullcontext():
         options = check_options(**stated)
         if box is not None and on_host:
-            job = job_for(_likely_objectives(box, given, watch))
+            job = job_for(_likely_objectives(box, given, watch), sum((box.sizes or ())[1:]))
             replan = job_for if given is None or given.multi_objective else None
         else:
             problem = sized(problem, options.dtype).anonymous()
             found = loop.inspect(problem, options.dtype)
-            job = job_for(found.values.fun.size)
+            job = job_for(found.values.fun.size, found.values.ineq.size + found.values.eq.size)
             debugging = jax.config.jax_disable_jit and not watch.wanted  # type: ignore[attr-defined]
             traced = traced or found.captures_tracers or debugging
     if traced and watch.max_time is not None:
@@ -157,13 +156,3 @@ def _likely_objectives(box: BlackBox, solver: Solver | None, watch: Watch) -> in
     if watch.stored is not None:
         return int(watch.stored.identity["n_objectives"])
     return 2 if solver is not None and solver.multi_objective else 1
-
-
-def _check_results_fit(problem: Problem, job: Job, runs: int) -> None:
-    rows = job.first_rows() if job.n_objectives > 1 else 1
-    numbers = rows * (encoding.count_genes(problem.space) + job.n_objectives + 2) + 4
-    numbers += job.n_records * (1 + rows * (job.n_objectives + 1))
-    # Twice, since the results are gathered on the host and then handed to JAX.
-    needed = 2 * runs * numbers * job.dtype.itemsize
-    cure = "Use fewer seeds per call or a study, a smaller pop_size, or less history."
-    memory.check_fits(needed, memory.host_bytes(), f"The results of {runs:,} runs", cure)

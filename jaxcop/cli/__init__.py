@@ -25,12 +25,22 @@ _COMMANDS = {
 }
 
 
-_SIGNS = {"≤": "<=", "≥": ">=", "≈": "~", "−": "-", "–": "-", "±": "+/-", "×": "x", "→": "->"}
+_SIGNS = {
+    "λ": "lambda",
+    "≤": "<=",
+    "≥": ">=",
+    "≈": "~",
+    "−": "-",
+    "–": "-",
+    "±": "+/-",
+    "×": "x",
+    "→": "->",
+}
 
 
 def _spelled(character: str) -> str:
     name = unicodedata.name(character, "")
-    if name.startswith("GREEK SMALL LETTER "):
+    if character not in _SIGNS and name.startswith("GREEK SMALL LETTER "):
         return name.split()[-1].lower()
     return _SIGNS.get(character) or character.encode("ascii", "backslashreplace").decode()
 

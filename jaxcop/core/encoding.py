@@ -50,7 +50,9 @@ def check_precision(space: Space, dtype: DTypeLike) -> None:
 
 def check_reached(space: Space, points: PyTree[Array], name: str, dtype: DTypeLike) -> None:
     """Raise if a start lies further out at an open end than a search in `dtype` goes."""
-    for (path, variable), value in zip(variables_of(space)[0], jax.tree.leaves(points), strict=True):
+    for (path, variable), value in zip(
+        variables_of(space)[0], jax.tree.leaves(points), strict=True
+    ):
         if not is_traced((variable, value)) and not variable.reaches(value, dtype):
             raise ValueError(
                 f"{name}{jax.tree_util.keystr(path)} is too large: in {np.dtype(dtype)}, an open "
@@ -75,6 +77,17 @@ def _or_wider(dtype: DTypeLike) -> str:
 def count_genes(space: Space) -> int:
     """Return the number of genes."""
     return sum(math.prod(variable.shape) for _, variable in variables_of(space)[0])
+
+
+def count_numbers(space: Space) -> int:
+    """Return the size of a point. A row of a catalogue is one gene, but many numbers."""
+    return sum(math.prod(variable.value_shape) for _, variable in variables_of(space)[0])
+
+
+def is_one_point(space: Space) -> bool:
+    """Whether equal bounds fix every variable."""
+    variables: list[Any] = [variable for _, variable in variables_of(space)[0]]
+    return all(hasattr(v, "lower") and np.array_equal(v.lower, v.upper) for v in variables)
 
 
 def discrete_genes(space: Space) -> tuple[bool, ...]:

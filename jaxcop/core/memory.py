@@ -17,10 +17,15 @@ def tree_bytes(tree: Any) -> int:
 
 
 def host_bytes() -> float:
-    """Return the memory of this machine or container, or infinity if that is unknown."""
+    """Return the memory that this process may use, or infinity if that is unknown."""
     limits = [container.limits().memory]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with contextlib.suppress(ImportError):  # Windows has no such limit.
+        import resource
+
+        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            limits.append(address_space)
     return min(limits)
 
 

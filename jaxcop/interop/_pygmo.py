@@ -1,6 +1,7 @@
 """pygmo's problems."""
 
 import functools
+import re
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,11 @@ def from_pygmo(problem: Any, *, eq_tol: float | None = None, **options: Any) -> 
         **options: Further keyword arguments of `Problem.from_numpy`, such as `executor`.
     """
     pygmo = require("pygmo", "bench")
+    if tuple(map(int, re.findall(r"\d+", pygmo.__version__)[:3])) < (2, 19, 8):
+        raise ImportError(
+            f"pygmo {pygmo.__version__} returns wrong values under NumPy 2. "
+            'Run: pip install "pygmo>=2.19.8"'
+        )
     problem = problem if isinstance(problem, pygmo.problem) else pygmo.problem(problem)
     eq_tols, ineq_tols = np.split(problem.c_tol, [problem.get_nec()])
     if eq_tol is None:

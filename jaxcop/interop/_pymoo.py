@@ -1,16 +1,20 @@
 """pymoo's problems."""
 
 import functools
+import warnings
 from typing import Any
 
 import numpy as np
 
 from jaxcop.core.problem import Problem
-from jaxcop.core.space import Choice, Integer, Real, Variable
+from jaxcop.core.settings import check_switch
+from jaxcop.core.space import Choice, Integer, Permutation, Real, Variable
 from jaxcop.errors import require
 
+_ORDERINGS = ("FlowshopScheduling", "TravelingSalesman")
 
-def from_pymoo(problem: Any, **options: Any) -> Problem:
+
+def from_pymoo(problem: Any, *, permutation: bool | None = None, **options: Any) -> Problem:
     """Wrap a pymoo problem, with its `G <= 0`, and its `H` within pymoo's tolerance of 1e-4.
 
     Points are vectors of the problem's `vtype`, or dictionaries if it declares `vars`. For a
@@ -18,12 +22,21 @@ def from_pymoo(problem: Any, **options: Any) -> Problem:
 
     Args:
         problem: A `pymoo.core.problem.Problem`, vectorised or elementwise.
+        permutation: Whether a point is an order of `n_var` items. pymoo says so only through
+            its operators, so the default knows just pymoo's own flow shop and salesman.
         **options: Further keyword arguments of `Problem.from_numpy`, such as `eq_tol`.
     """
     if not isinstance(problem, require("pymoo.core.problem", "bench").Problem):
         raise TypeError(f"from_pymoo takes an instance of a pymoo Problem, not {problem!r}.")
     space: Any
-    if variables := getattr(problem, "vars", None):
+    if permutation is None:
+        permutation = _is_ordering(problem)
+    check_switch("permutation", permutation)
+    if permutation:
+        if getattr(problem, "vars", None):
+            raise ValueError("permutation=True needs a problem of one vector, not one with vars.")
+        space = Permutation(problem.n_var)
+    elif variables := getattr(problem, "vars", None):
         space = {name: _variable(name, variable) for name, variable in variables.items()}
     elif problem.vtype is not None and np.dtype(problem.vtype).kind == "b":
         space = Choice([False, True], shape=problem.n_var)
@@ -39,6 +52,20 @@ def from_pymoo(problem: Any, **options: Any) -> Problem:
         sizes=(problem.n_obj, problem.n_ieq_constr, problem.n_eq_constr),
         **{"name": problem.name()} | options,
     )
+
+
+def _is_ordering(problem: Any) -> bool:
+    kinds = type(problem).__mro__
+    if any(kind.__module__.startswith("pymoo.") and kind.__name__ in _ORDERINGS for kind in kinds):
+        return True
+    n, is_whole = problem.n_var, problem.vtype is not None and np.dtype(problem.vtype).kind in "iu"
+    if is_whole and n > 3 and np.all(problem.xl == 0) and np.isin(problem.xu, [n - 1, n]).all():
+        warnings.warn(
+            f"{problem.name()} has the bounds of an order of {n} items, but is taken for integers "
+            "that may repeat. Pass permutation=True or permutation=False to from_pymoo.",
+            stacklevel=3,
+        )
+    return False
 
 
 def _variable(name: str, variable: Any) -> Variable:
@@ -59,12 +86,18 @@ def _indexed(variable: Any) -> bool:
     return not all(isinstance(option, int | float | np.number) for option in options)
 
 
+def _as_declared(variable: Any, column: np.ndarray) -> list[Any]:
+    """Return the very options, since an array makes 2.0 of the 2 in `[2, 2.5]`."""
+    options = getattr(variable, "options", ())
+    if _indexed(variable):
+        return [options[place] for place in column]
+    own = {option: option for option in options}
+    return [own.get(value, value) for value in column.tolist()]
+
+
 def _evaluate(problem: Any, x: Any) -> tuple[Any, Any, Any]:
     if isinstance(x, dict):
-        columns = [
-            [variable.options[i] for i in x[name]] if _indexed(variable) else x[name].tolist()
-            for name, variable in problem.vars.items()
-        ]
+        columns = [_as_declared(variable, x[name]) for name, variable in problem.vars.items()]
         x = np.array(
             [dict(zip(problem.vars, row, strict=True)) for row in zip(*columns, strict=True)]
         )

@@ -66,6 +66,8 @@ def from_scipy(
         raise ValueError("bounds must be a Bounds, or a (min, max) pair for each variable.")
     several = constraints if isinstance(constraints, list | tuple | set) else [constraints]
     ranges = [_range(each) for each in several if each is not None]
+    if any(np.isnan(np.asarray(end, float)).any() for each in ranges for end in each[1:3]):
+        raise ValueError("A constraint's lb or ub is NaN or None. For no limit, write numpy.inf.")
     return Problem.from_numpy(
         functools.partial(_at_columns if vectorized else _at_point, func, ranges, feasible_only),
         vector_space(lower, upper, False if integrality is None else integrality),
@@ -151,10 +153,27 @@ def _constraints(ranges: list[_Range], x: np.ndarray) -> tuple[np.ndarray, np.nd
         output = function(x.T.copy(), *own_args)
         if output is None:
             raise TypeError("A constraint returned None. Is its `return` missing?")
-        value = np.asarray(output, float).reshape(-1, *x.shape[:-1]).T
+        value = _by_point(np.asarray(output), x)
+        if not {np.size(lower), np.size(upper)} <= {1, value.shape[-1]}:
+            raise ValueError(
+                f"A constraint returned {value.shape[-1]} values for each point, but its lb has "
+                f"{np.size(lower)} and its ub has {np.size(upper)}."
+            )
         lower, upper = (np.broadcast_to(end, value.shape[-1:]) for end in (lower, upper))
         equal = lower == upper
         below, above = ~equal & (lower > -np.inf), ~equal & (upper < np.inf)
         ineq += [lower[below] - value[..., below], value[..., above] - upper[above]]
         eq.append(value[..., equal] - lower[equal])
     return np.concatenate(ineq, axis=-1), np.concatenate(eq, axis=-1)
+
+
+def _by_point(output: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return a constraint's values, with a row per point if `x` has rows."""
+    if output.dtype.kind == "c":
+        raise TypeError("A constraint returned complex numbers, which have no order.")
+    if x.ndim > 1 and len(x) > 1 and (output.ndim > 2 or output.shape[-1:] != (len(x),)):
+        raise ValueError(
+            f"With vectorized=True, a constraint gets a column for each of {len(x)} points and "
+            f"must return shape (values, {len(x)}), but it returned shape {output.shape}."
+        )
+    return output.astype(float).reshape(-1, *x.shape[:-1]).T

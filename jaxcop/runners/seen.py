@@ -51,7 +51,7 @@ class Explorer:
         countable = np.array(encoding.discrete_genes(job.space))
         for first, stop in encoding.permutation_genes(job.space):
             countable[first:stop] = True
-        if job.noisy or not countable.any():
+        if job.noisy or not (countable.any() or encoding.is_one_point(job.space)):
             return None
         lower, upper = stepping.gene_bounds(job)
         return cls(job, lower, upper) if np.all(countable | (lower == upper)) else None

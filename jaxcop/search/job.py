@@ -18,6 +18,9 @@ from jaxcop.search import protocol
 from jaxcop.search.options import Options, as_count, cast
 from jaxcop.search.solver import Solver, Task
 
+_MOST_RANKED = 500_000
+_MANY_GENES = 10_000
+
 
 class Job(Frozen):
     """The arguments of `minimize` in fixed dtypes, so that new values do not compile again."""
@@ -100,8 +103,9 @@ def make_job(
         size = solver.default_size(dim, known)
         solver = solver.with_size(size and max(size, n_starts))
     # A floor that needs no tracing: the members, their offspring, and one copy.
-    least = 3 * (solver.pop_size or 1) * (dim + 2) * dtype.itemsize
-    memory.check_run_fits(least, memory.largest_bytes())
+    _check_rows_fit(solver.pop_size or 1, dim + n_objectives + 1, dtype)
+    if n_objectives > 1 and protocol.is_built_in(solver):
+        _check_can_be_ranked(solver)
     job = Job(
         space=encoding.for_search(space, dtype, _joined(x0, starts), solver.scale_free),
         solver=jax.tree.map(lambda setting: cast(setting, dtype), solver),
@@ -120,6 +124,10 @@ def make_job(
         workers=workers,
         free_size=free_size,
     )
+    if dim > _MANY_GENES:  # Worth a trace, since a first batch can be many populations.
+        _check_rows_fit(job.first_rows(), dim, dtype)
+    if job.n_records:
+        check_results_fit(job, 1, 0)
     if n_starts > 1 and n_starts > job.first_rows():
         raise ValueError(
             f"There are {n_starts} starting points, but the first generation of "
@@ -131,6 +139,34 @@ def make_job(
         why = f"to pay for the first generation of {type(solver).__name__}"
         whole_number("max_evals", job.max_evals, job.first_rows(), why)
     return job
+
+
+def check_results_fit(job: Job, runs: int, n_constraints: int) -> None:
+    """Raise `MemoryError` if the results of so many runs, or one run's values, cannot be held."""
+    rows = job.first_rows() if job.n_objectives > 1 else 1
+    numbers = rows * (encoding.count_numbers(job.space) + job.n_objectives + n_constraints + 2)
+    numbers += 4 + job.n_records * (1 + rows * (job.n_objectives + 1))
+    # Twice, since the results are gathered on the host and then handed to JAX.
+    needed = 2 * runs * numbers * job.dtype.itemsize
+    what = f"The results of {runs:,} runs" if runs > 1 else "The result"
+    cure = "Use fewer seeds per call or a study, a smaller pop_size, or less history."
+    memory.check_fits(needed, memory.host_bytes(), what, cure)
+    batch = (job.solver.pop_size or 1) * n_constraints * job.dtype.itemsize
+    memory.check_run_fits(batch, memory.largest_bytes())
+
+
+def _check_rows_fit(rows: int, numbers: int, dtype: np.dtype) -> None:
+    memory.check_run_fits(3 * rows * numbers * dtype.itemsize, memory.largest_bytes())
+
+
+def _check_can_be_ranked(solver: Solver) -> None:
+    """Refuse a population whose ranking would look like a hang: nothing can interrupt it."""
+    if (size := solver.pop_size or 0) > _MOST_RANKED:
+        raise ValueError(
+            f"{type(solver).__name__} compares all pairs of members and children, which with "
+            f"pop_size={size:,} is about {(2 * size) ** 2:.0e} comparisons in every generation. "
+            f"Use at most {_MOST_RANKED:,} members, and more generations or seeds."
+        )
 
 
 def _joined(x0: PyTree[Array] | None, starts: PyTree[Array] | None) -> PyTree[Array] | None:

@@ -156,7 +156,9 @@ def _front_columns(pair: Pair, result: Any) -> dict[str, Any]:
 def _flat(pair: Pair, result: Any, shape: tuple[int, ...]) -> Float[np.ndarray, "*shape numbers"]:
     """Return points as rows of numbers, with a chosen object's place in its list."""
     leaves = jax.tree.leaves(variables_in(result))
-    for i, (path, variable) in enumerate(variables_of(pair.subject.problem.space)[0][: len(leaves)]):
+    for i, (path, variable) in enumerate(
+        variables_of(pair.subject.problem.space)[0][: len(leaves)]
+    ):
         if isinstance(variable, Choice) and leaves[i].dtype == object:
             leaves[i] = np.array(variable.places_of(leaves[i], leaves[i].ndim, "x"))
         if leaves[i].dtype.kind in "iu":

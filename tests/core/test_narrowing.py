@@ -28,7 +28,7 @@ SIZES = [2**30, 2**31, 2**32, 2**33 + 1]
         (Real(1e20, np.inf), None, "too large"),
         (vector_space([0, 1e9], [3, 1e9 + 1], [True, False]), None, "too close"),
         (Real(0, np.inf), 1e30, "x0 is too large.*1e\\+18"),
-        (vector_space([0, -np.inf], [3, 0], [True, False]), [1, -1e300], "x0 is too large"),
+        (vector_space([0, -np.inf], [3, 0], [True, False]), [1, -1e50], "x0 is too large"),
     ],
 )
 def test_what_32_bits_would_change_is_refused(space, x0, message):
@@ -50,7 +50,9 @@ def test_a_point_is_not_wrapped_on_its_way_to_the_function(space, x):
 def test_a_black_box_has_64_bit_integers_in_either_mode():
     with jax.enable_x64(False):
         problem = Problem.from_numpy(lambda size: -float(size), Choice(SIZES))
-        assert int(jaxcop.minimize(problem, DE(pop_size=8), x0=SIZES[-1], max_evals=8).x) == SIZES[-1]
+        assert (
+            int(jaxcop.minimize(problem, DE(pop_size=8), x0=SIZES[-1], max_evals=8).x) == SIZES[-1]
+        )
 
 
 @pytest.mark.parametrize("space", [Choice([2**60, 2**60 + 1]), Integer(2**60, 2**60 + 1)])

@@ -11,7 +11,15 @@ from jaxtyping import Array, Int, Shaped
 
 from jaxcop.core.frozen import Opaque, is_traced, static
 from jaxcop.core.space.bounded import magnitude
-from jaxcop.core.space.variable import Genes, Shape, Variable, as_numbers, as_whole, jax_holds, rounds_integers
+from jaxcop.core.space.variable import (
+    Genes,
+    Shape,
+    Variable,
+    as_numbers,
+    as_whole,
+    jax_holds,
+    rounds_integers,
+)
 
 
 class Choice(Variable):

@@ -65,4 +65,6 @@ class Integer(Bounded):
 
     def contains(self, value: np.ndarray) -> bool:
         value = as_whole(value)  # As floats, large neighbours would be equal.
-        return bool(np.all((self.lower <= value) & (value <= self.upper) & (value.dtype.kind == "i")))
+        return bool(
+            np.all((self.lower <= value) & (value <= self.upper) & (value.dtype.kind == "i"))
+        )
