@@ -64,7 +64,7 @@ class Presenter:
         return self.ordered(result.replace(x=self._structure.unflatten(x)))
 
     def ordered(self, result: Result) -> Result:
-        """Return a result whose dictionaries keep the declared order, and whose models are whole."""
+        """Return a result whose `x` has its keys in the declared order, and its models whole."""
         x = in_order(result.x, self._order)
         return result.replace(x=x, _order=self._order, _has_constants=self._has_constants)
 

@@ -66,6 +66,7 @@ class Real(Bounded):
             upper: The same for the upper bounds.
             log: As for `Real`.
         """
+        structure: Any
         leaves, structure = jax.tree.flatten(tree)
         lowers, uppers = (
             structure.flatten_up_to(jax.tree.broadcast(bound, tree, lambda node: node is None))
