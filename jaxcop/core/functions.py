@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PyTree
 
 from jaxcop.core import slips
-from jaxcop.core.frozen import Frozen, is_traced, static
+from jaxcop.core.frozen import Frozen, is_traced, reveal, static
 from jaxcop.core.order import Order, declared_order, in_order
 from jaxcop.core.values import Sizes, Values, check_real, check_triple
 from jaxcop.identity import code, settings
@@ -155,7 +155,7 @@ def traced(
             x, noise = jax.tree.unflatten(point_layout, inputs[len(places) :])
             args = (*jax.tree.leaves(noise), *in_order(args, order))
             with code.version(version):  # Or JAX would reuse its traces of helpers and loops.
-                return _values(source, in_order(x, source.key_order), args, dtype)
+                return _values(source, in_order(reveal(x), source.key_order), args, dtype)
 
         program, constants = _program(values, [*numbers.values(), *point], len(numbers))
         # Taken afterwards, so that a function which counts its calls does not look edited.

@@ -14,8 +14,9 @@ from jaxtyping import Array, Bool, Float, PyTree
 
 from jaxcop.core import blackbox, encoding, executors, functions
 from jaxcop.core.blackbox import BlackBox
-from jaxcop.core.encoding import as_point, check_space
-from jaxcop.core.frozen import Frozen, Opaque, is_traced, static
+from jaxcop.core.describing import describe_problem
+from jaxcop.core.encoding import as_point, check_held, check_space
+from jaxcop.core.frozen import Frozen, Opaque, child, is_traced, static
 from jaxcop.core.order import Order, declared_order
 from jaxcop.core.presenting import listed_objects
 from jaxcop.core.settings import check_range, whole_number
@@ -74,7 +75,7 @@ class Problem(Frozen):
     """
 
     objective: UserFunction
-    space: Space
+    space: Space = child()
     ineq: UserFunction | None
     eq: UserFunction | None
     args: tuple[Any, ...]
@@ -204,6 +205,9 @@ class Problem(Frozen):
             _traces[problem] = _traces.setdefault(self, {})
         return problem
 
+    def __repr__(self) -> str:
+        return describe_problem(self)
+
     @property
     def key_order(self) -> Order:
         """The order in which the space's dictionaries were written."""
@@ -216,10 +220,12 @@ class Problem(Frozen):
         x = as_point(self.space, x, "x")
         if self.black_box is None:
             check_numeric(self.space)
+            check_held(x, "x")
             now = _traced(self, x, key, jnp.result_type(float, *jax.tree.leaves(x)))
             return _evaluator(now.program)(now.data, x, key if self.noisy else None, self.eq_tol)
         batch = jax.tree.map(lambda leaf: leaf[None], x)
         if is_traced((x, blackbox.hidden(self.args), self.eq_tol)):
+            check_held(x, "x")
             dtype = jnp.result_type(float, *jax.tree.leaves(x))
             found = blackbox.call_back(sized(self, dtype).anonymous(), batch, 1, dtype)
             return _judged(jax.tree.map(lambda rows: rows[0], found), self.eq_tol)

@@ -49,9 +49,16 @@ def change(then: Evidence, now: Evidence) -> str | None:
     return None
 
 
-def check(path: Any, then: Evidence, now: Evidence) -> list[str]:
-    """Raise unless a file came from this code. Return the doubts that remain."""
-    if name := change(then, now):
+def check(path: Any, then: Evidence, now: Evidence, strict: bool) -> list[str]:
+    """Raise unless a file came from this code. Return the doubts that remain.
+
+    Unless `strict`, a change is only one of those.
+    """
+    if (name := change(then, now)) and not strict:
+        return [
+            f"Since {path} was written there is a change in {name}. The run goes on under that."
+        ]
+    if name:
         raise ValueError(
             f"{path} belongs to another run: there is a change in {name}, or in a value that is "
             "read there. Undo it, or use another file."

@@ -158,12 +158,12 @@ class _Worker:
     ) -> list[pa.Table] | str:
         """Run a chunk, unless this machine would compute something else than the sweep's own."""
         try:
-            if self._gpus and not on_accelerator():
-                return "A worker holds a GPU, but its JAX finds none. Install jaxcop[cuda12] there."
             here, there = (shipping.edition(), identity.versions(libraries)), (edition, libraries)
             for ours, theirs in zip(here, there, strict=True):
                 if ours != theirs:
                     return f"A worker has {ours}, but the sweep {theirs}. Install the same on both."
+            if self._gpus and not on_accelerator():
+                return "A worker holds a GPU, but its JAX finds none. Install jaxcop[cuda12] there."
             pairs = [Pair(shipping.unpack(subject), each) for each in shipping.unpack(terms)]
         except Exception as error:
             return f"A worker cannot load it. {explain(error)}"

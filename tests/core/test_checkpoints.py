@@ -66,7 +66,7 @@ def test_what_cannot_be_compared_or_may_be_a_repair_is_said(tmp_path):
         solve(problem, checkpoint=tmp_path / "run")
     solve(problem.replace(args=()), checkpoint=tmp_path / "other")
     with pytest.warns(UserWarning, match="The functions, or values that they read, have changed"):
-        solve(Problem.from_numpy(lambda x: 1.0, BOX), checkpoint=tmp_path / "other")
+        solve(Problem.from_numpy(lambda x: 0 + bowl(x), BOX), checkpoint=tmp_path / "other")
 
 
 @pytest.mark.filterwarnings("error")
@@ -77,7 +77,7 @@ def test_args_that_the_function_writes_to_do_not_bar_resuming(tmp_path):
         return len(log)
 
     log = []
-    assert [run(log, 20), run(log, 50), run([], 60)] == [20, 50, 10]
+    assert [run(log, 20), run(log, 50), run([], 60)] == [20, 51, 11]  # One call to check.
 
 
 def test_a_full_disk_costs_no_result_but_is_refused_at_the_start(tmp_path, monkeypatch):
@@ -108,7 +108,7 @@ def test_evaluations_are_saved_while_the_next_one_hangs(tmp_path):
 
     whole = solve(Problem.from_numpy(simulate, BOX), checkpoint=tmp_path / "run")
     resumed = solve(Problem.from_numpy(simulate, BOX), checkpoint=tmp_path / "killed")
-    np.testing.assert_array_equal(calls[14:305], calls[305:])
+    np.testing.assert_array_equal(calls[14:305], calls[306:])
     assert resumed.to_dict() == whole.to_dict()
 
 
@@ -117,11 +117,11 @@ def test_max_time_ends_within_a_batch_and_keeps_what_was_evaluated(tmp_path, mon
     found, now = [], time.monotonic()
     monkeypatch.setattr(time, "monotonic", lambda: now + 1000 * len(found))
     problem = Problem.from_numpy(lambda x: found.append(bowl(x)) or found[-1], BOX)
-    for seconds, evals in ((0, 1), (2500, 4), (20_500, 25)):
+    for seconds, evals in ((0, 1), (3500, 4), (21_500, 25)):
         best = solve(problem, max_time=seconds, checkpoint=tmp_path / "run")
         assert (best.status, best.evals, best.fun) == (Status.TIME, evals, min(found))
     resumed = solve(problem, checkpoint=tmp_path / "run")
-    assert len(found) == 305
+    assert len(found) == 305 + 3  # Each resumption checks the best point.
     assert resumed.to_dict() == solve(problem).to_dict()
     runs = solve(problem, max_time=29_500, seed=range(3))
     assert (runs.evals.tolist(), "3 of 3" in repr(runs)) == ([10, 10, 10], True)

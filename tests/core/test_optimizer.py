@@ -175,7 +175,8 @@ def test_a_waiting_batch_comes_from_the_file_and_not_from_the_solver(tmp_path, m
     x = first.ask()
     first.save(tmp_path / "state")
     later = type("Drifting", (Drifting,), {"shift": [0.25]})
-    np.testing.assert_equal(fresh(solver=later(pop_size=10)).load(tmp_path / "state").ask(), x)
+    with pytest.warns(UserWarning, match="a change in the solver's code"):
+        np.testing.assert_equal(fresh(solver=later(pop_size=10)).load(tmp_path / "state").ask(), x)
     monkeypatch.setattr(later, "state_version", 2)
     with pytest.raises(ValueError, match="version 1 of Drifting's state, but this is version 2"):
         fresh(solver=later(pop_size=10)).load(tmp_path / "state")

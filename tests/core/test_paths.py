@@ -11,7 +11,7 @@ from jax.sharding import PartitionSpec
 
 import jaxcop
 from jaxcop import Problem, Real
-from jaxcop.compiler import cache, fusion
+from jaxcop.compiler import cache, executables, fusion
 from jaxcop.runners.paths import explain
 
 SOLVER, BOX = jaxcop.solvers.DE(pop_size=20), Real(-1, 1, shape=3)
@@ -137,11 +137,11 @@ def in_a_loop(x):
 def test_a_long_program_still_moves_the_users_fixed_work_out_of_loops(
     objective, hoists, monkeypatch
 ):
-    def compiled(traced, options, **_):
+    def compiled(traced, devices, options, recipe):
         raise LookupError(options["xla_disable_hlo_passes"])
 
     monkeypatch.setattr(fusion, "_SLOW_TO_HOIST", 0)
-    monkeypatch.setattr(fusion.kept, "compiled", compiled)
+    monkeypatch.setattr(executables, "compiled", compiled)
     with pytest.raises(LookupError) as caught:
         jaxcop.minimize(Problem(objective, BOX), SOLVER)
     assert ("invariant" not in str(caught.value)) == hoists

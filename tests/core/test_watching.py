@@ -51,7 +51,7 @@ def test_a_stopped_run_resumes_exactly(problem, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:The functions")
-def test_an_interrupted_black_box_repeats_only_the_unfinished_evaluation(tmp_path):
+def test_an_interrupted_black_box_keeps_its_finished_evaluations(tmp_path):
     calls = []
 
     def objective(x):
@@ -64,7 +64,7 @@ def test_an_interrupted_black_box_repeats_only_the_unfinished_evaluation(tmp_pat
     with pytest.raises(KeyboardInterrupt):
         solve(problem, checkpoint=tmp_path / "run")
     resumed = solve(problem, checkpoint=tmp_path / "run")
-    assert len(calls) == 305 + 1
+    assert len(calls) == 305 + 2  # That one, and a check of the best point.
     assert_same(resumed, solve(problem))
 
 
@@ -73,7 +73,7 @@ def test_an_interrupted_black_box_repeats_only_the_unfinished_evaluation(tmp_pat
     [
         (TRACED, {"seed": 1}, "seed is 0 there"),
         (TRACED.replace(args=(0.6,)), {}, r"args\[0\] is 0.5 there"),
-        (TRACED.replace(objective=lambda x, centre: x.sum()), {}, "at the first point"),
+        (TRACED.replace(objective=lambda x, centre: x.sum()), {}, "problem's functions"),
     ],
 )
 def test_the_checkpoint_of_another_run_is_refused_and_kept(tmp_path, problem, options, message):

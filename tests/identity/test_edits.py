@@ -41,7 +41,7 @@ def solve(problem, **options):
     return repr([found.x.tolist(), float(found.fun), found.ineq.tolist()])
 """
 EDITS = {
-    "a constant": "def cost(x): return jax.lax.scan(body, 0.0, x - centre * 2)[0] * plant.gain + {}",
+    "a constant": "def cost(x): return {} + plant.gain * jax.lax.scan(body, 0., x - 2*centre)[0]",
     "a helper": "def helper(x): return x - {}",
     "a global": "shift = {}",
     "an attribute": "plant.gain = {}",

@@ -105,6 +105,6 @@ def test_rows_of_store_version_2_are_kept_if_one_can_be_repeated(sag, outcome, t
     (tmp_path / "runs" / pair["key"]).rename(tmp_path / "runs" / ("0" * 16))
     pair["key"] = "0" * 16
     del pair["lasting"], manifest["study"]["problems"][0]["evidence"]
-    manifest.pop("checksum", None)
+    manifest.pop("jaxcop_checksum")
     (tmp_path / "manifest.json").write_text(json.dumps(manifest | {"version": 2}))
     assert sweep(beam(sag), tmp_path) == outcome

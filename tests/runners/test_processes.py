@@ -55,7 +55,8 @@ for place in (*jax.devices(), split):
         for options in ({"seed": [0, 1]}, {"checkpoint": "run.npz"}, {"checkpoint": "run.npz"}):
             check(problem, 0.1875, **options)
         os.remove("run.npz")
-total = jax.shard_map(lambda d: jax.lax.psum(d.sum(), "i"), mesh=mesh, in_specs=jax.P("i"), out_specs=jax.P())
+specs = {"mesh": mesh, "in_specs": jax.P("i"), "out_specs": jax.P()}
+total = jax.shard_map(lambda d: jax.lax.psum(d.sum(), "i"), **specs)
 check(Problem(lambda x: ((x - total(data)) ** 2).sum(), box), 0.75)
 """
     output(PLACES.format(kind=kind) + source, "import os", tmp_path)
@@ -105,10 +106,10 @@ if "fork" in multiprocessing.get_all_start_methods():
 @pytest.mark.full
 def test_a_worker_with_a_gpu_uses_it_or_refuses():
     source = """
-from jaxcop.study import cluster
+from jaxcop.study import cluster, shipping
 worker = cluster._Worker(gpus=1)
 assert jax.config.jax_platforms != "cpu"
-print(jax.default_backend() != "cpu" or worker.run(b"", b"", [], 0, "", {}))
+print(jax.default_backend() != "cpu" or worker.run(b"", b"", [], 0, shipping.edition(), {}))
 """
     assert output(source, JAX_PLATFORMS="cpu").startswith(("True", "A worker holds a GPU"))
 
@@ -150,7 +151,7 @@ class Without:
             raise AttributeError(name)
         return getattr(real_import(module), wanted)
 
-importlib.import_module = lambda path, *rest: Without() if path == module else real_import(path, *rest)
+importlib.import_module = lambda to, *rest: Without() if to == module else real_import(to, *rest)
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
     import jaxcop

@@ -111,7 +111,7 @@ def test_new_numbers_do_not_compile_again(name, caplog):
     traced = len(testbed.traces)
     with jax.log_compiles():
         jaxcop.minimize(problem, solver, seed=range(5, 8), max_evals=500)
-    assert len(testbed.traces) == traced
+    assert len(testbed.traces) == traced + 1  # A new problem is always traced.
     assert not [record for record in caplog.records if "ompil" in record.getMessage()]
 
 

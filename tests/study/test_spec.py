@@ -31,7 +31,7 @@ grid = { scale_factor = [0.5, 1] }
 def described(path, content):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     read = Study.read(path)
-    return describe(read, make_plan(read))
+    return describe(read, make_plan(read), {})
 
 
 def keys(**settings):

@@ -17,6 +17,7 @@ from click.testing import CliRunner
 import jaxcop
 from jaxcop import study
 from jaxcop.cli.sweep import command
+from jaxcop.compiler import fusion
 from jaxcop.study import Study, store
 from jaxcop.study.plan import make_plan
 from jaxcop.study.schedule import CHUNK_BYTES, Schedule
@@ -81,7 +82,7 @@ def test_rows_are_those_of_minimize(finished):
 
 def test_the_manifest_says_what_was_run(finished):
     manifest = json.loads((finished / "manifest.json").read_text())
-    assert (manifest["format"], manifest["version"]) == ("jaxcop-study", 2)
+    assert (manifest["format"], manifest["version"]) == ("jaxcop-study", 3)
     assert manifest["study"]["dtype"] == "float64"
     assert manifest["study"]["solvers"][0]["settings"] == {"pop_size": 20, "scale_factor": 0.5}
     assert manifest["environments"][0]["jax"] == jax.__version__
@@ -188,7 +189,7 @@ def test_a_damaged_manifest_is_restored(folder, finished, assert_same_rows):
     ("manifest", "message"),
     [
         ('{"name": "app"}', "not that of a jaxcop"),
-        ('{"format": "jaxcop-study", "version": 3}', "version 3"),
+        ('{"format": "jaxcop-study", "version": 4}', "version 4"),
     ],
 )
 def test_a_foreign_or_newer_folder_is_left_alone(tmp_path, manifest, message):
@@ -219,8 +220,8 @@ def test_a_second_writer_is_refused(folder):
 
 
 def test_rows_from_other_versions_are_pointed_out(folder, capsys):
-    path = folder / "manifest.json"
-    path.write_text(path.read_text().replace(f'"jax": "{jax.__version__}"', '"jax": "0.1"'))
+    with store.writing(folder, print) as writer:
+        writer.update(environments=[writer.manifest["environments"][0] | {"jax": "0.1"}])
     study.sweep(small(seeds=13), folder)
     assert f"New runs use jax {jax.__version__}" in capsys.readouterr().err
     assert len(store.read_manifest(folder)["environments"]) == 2

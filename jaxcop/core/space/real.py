@@ -1,6 +1,7 @@
 """Real variables."""
 
 import math
+import numbers
 from typing import Any, Self
 
 import jax
@@ -9,11 +10,11 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Shaped
 
-from jaxcop.core.frozen import is_traced, static
+from jaxcop.core.frozen import Opaque, is_traced, static
 from jaxcop.core.settings import check_switch
 from jaxcop.core.space.bounded import Bounded, checked_bounds, magnitude
 from jaxcop.core.space.variable import Genes, Shape, Space, Variable
-from jaxcop.core.space.warped import Compressed, Logarithmic, closed
+from jaxcop.core.space.warped import Compressed, Logarithmic, closed, reach
 
 
 class Real(Bounded):
@@ -53,17 +54,27 @@ class Real(Bounded):
 
     @classmethod
     def like(cls, tree: Any, lower: Any, upper: Any, *, log: bool = False) -> Space:
-        """Return a space laid out like `tree`, such as the parameters of a model.
+        """Return a space laid out like `tree`, such as a model or its parameters.
+
+        What is not a number, such as an activation function, stays as it is in every point. In
+        a model, which is a pytree that can be called and holds arrays of floats, so does all but
+        those arrays: a dropout rate, a counter or a key.
 
         Args:
-            tree: Any pytree of arrays. Only their shapes matter.
+            tree: Any pytree. Of the leaves that become variables, only the shapes matter.
             lower: One number for all, or a pytree like `tree` or like its upper levels.
             upper: The same for the upper bounds.
             log: As for `Real`.
         """
-        lowers, uppers = (jax.tree.broadcast(bound, tree) for bound in (lower, upper))
-        return jax.tree.map(
-            lambda leaf, a, b: cls(a, b, np.shape(leaf), log=log), tree, lowers, uppers
+        structure: Any
+        leaves, structure = jax.tree.flatten(tree)
+        lowers, uppers = (
+            structure.flatten_up_to(jax.tree.broadcast(bound, tree, lambda node: node is None))
+            for bound in (lower, upper)
+        )
+        return structure.unflatten(
+            cls(a, b, np.shape(leaf), log=log) if varies else Opaque(leaf)
+            for leaf, a, b, varies in zip(leaves, lowers, uppers, _varying(tree), strict=True)
         )
 
     @property
@@ -78,7 +89,23 @@ class Real(Bounded):
     def fits(self, floats: np.finfo) -> bool:
         if self.log and np.any(self.lower < floats.tiny):
             return False
-        return magnitude(self.lower, self.upper) <= float(floats.max) / 8  # Room for sums.
+        far = reach(floats.dtype)
+        lower, upper = np.asarray(self.lower, float), np.asarray(self.upper, float)
+        if np.any((lower >= far) & np.isinf(upper) | (upper <= -far) & np.isinf(lower)):
+            return False
+        return magnitude(lower, upper) <= float(floats.max) / 8  # Room for sums.
+
+    def resolves(self, floats: np.finfo) -> bool:
+        ends = np.array([self.lower, self.upper], float)
+        genes = (np.log(ends) if self.log else ends).astype(floats.dtype)
+        # XLA takes numbers below the smallest normal one for zero.
+        return bool(np.all((ends[0] == ends[1]) | (genes[1] - genes[0] >= floats.tiny)))
+
+    def reaches(self, value: np.ndarray, dtype: DTypeLike) -> bool:
+        with np.errstate(over="ignore"):
+            value, far = value.astype(dtype), np.asarray(reach(dtype), dtype)
+        beyond = (value > far) & np.isinf(self.upper) | (value < -far) & np.isinf(self.lower)
+        return not beyond.any()
 
     def gene_bounds(self, dtype: DTypeLike) -> tuple[Genes, Genes]:
         return closed(self.lower, dtype), closed(self.upper, dtype)
@@ -94,3 +121,23 @@ class Real(Bounded):
         precision = np.result_type(value.dtype, np.float32)
         lower, upper = np.asarray(self.lower, precision), np.asarray(self.upper, precision)
         return bool(np.all((lower <= value) & (value <= upper) & np.isfinite(value)))
+
+
+def _varying(tree: Any) -> list[bool]:
+    """Return for each leaf whether `Real.like` makes a variable of it."""
+    parts = jax.tree.leaves(tree, callable)
+    leaves = [(leaf, callable(part)) for part in parts for leaf in jax.tree.leaves(part)]
+    has_model = any(inside and _is_array_of(leaf, jnp.floating) for leaf, inside in leaves)
+    return [
+        _is_array_of(leaf, jnp.floating)
+        if inside and has_model
+        else isinstance(leaf, numbers.Number) or _is_array_of(leaf, jnp.number, jnp.bool_)
+        for leaf, inside in leaves
+    ]
+
+
+def _is_array_of(leaf: Any, *kinds: Any) -> bool:
+    if isinstance(leaf, type) or not hasattr(leaf, "shape"):
+        return False
+    dtype = getattr(leaf, "dtype", float)  # A table has a shape, but a dtype for each column.
+    return any(jnp.issubdtype(dtype, kind) for kind in kinds)

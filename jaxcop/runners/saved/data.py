@@ -31,10 +31,12 @@ class Data:
     """
 
     def __init__(
-        self, solver: Any, space: Space, args: tuple[Any, ...] = (), functions: Any = None
+        self, solver: Any, space: Space, args: tuple[Any, ...] | None = None, functions: Any = None
     ) -> None:
-        self._args, self.evidence = args, evidence.of_solver(solver)
-        self._subjects = {f"args[{place}]": value for place, value in enumerate(args)}
+        self._args, self.evidence = args or (), evidence.of_solver(solver)
+        # An `Optimizer` has no args. Its values were told, and are too dear to refuse.
+        self.strict = args is not None
+        self._subjects = {f"args[{place}]": value for place, value in enumerate(self._args)}
         self._subjects |= {f"the list of {at}": each for at, each in listed_objects(space).items()}
         self._subjects |= {} if functions is None else {_FUNCTIONS: functions}
         self._unknown: list[str] = []

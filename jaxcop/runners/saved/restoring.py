@@ -55,7 +55,7 @@ def restore(
     doubts = data.check(saved.path, saved.data, saved.identity)
     check_same(saved.path, stored | budget, identity)
     if saved.evidence is not None:
-        doubts += evidence.check(saved.path, saved.evidence, data.evidence)
+        doubts += evidence.check(saved.path, saved.evidence, data.evidence, data.strict)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     # A batch that an earlier version cut to fit its budget is worked out again for that budget.
