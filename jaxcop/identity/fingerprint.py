@@ -152,7 +152,10 @@ class Snapshot(_Reader):
         if isinstance(value, jax.Array | types.CodeType) or bytecode.library_name(value):
             self._held.append(value)
             return f"at {id(value)}", ()
-        return super()._split(value, place)
+        kind, parts = super()._split(value, place)
+        if kind == "wrapper":  # Such as a `custom_jvp`, which also holds its rule.
+            parts = [*parts, *_unnamed(*filter(callable, getattr(value, "__dict__", {}).values()))]
+        return kind, parts
 
 
 def _hashed(kind: bytes, data: Any) -> bytes:

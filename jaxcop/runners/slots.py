@@ -76,8 +76,8 @@ class Layout:
         request = shapes.request._replace(x=jax.ShapeDtypeStruct((shapes.rows, dim), job.dtype))  # type: ignore[arg-type]
         jacobian: Any = jax.ShapeDtypeStruct((sum(sizes), dim), job.dtype) if asks_slopes else None
         answer = Answer(values.skipped(sizes, shapes.rows, job.dtype), jacobian)
-        parts = (Packing.of(part) for part in (head, job, request, answer, shapes.waiting))
-        return cls(*parts, first_rows=len(shapes.first), later_rows=len(shapes.request.x))  # type: ignore[misc]
+        parts: Any = map(Packing.of, (head, job, request, answer, shapes.waiting))
+        return cls(*(*parts, len(shapes.first), len(shapes.request.x)))
 
     @property
     def slots(self) -> int:
@@ -180,7 +180,7 @@ def step(layout: Layout, table: Table) -> Table:
             lambda: steps.tell(job, waiting, told._replace(x=told.x[:rows]), answer),
         )
         request, waiting = steps.ask(job, run, run.generation < head.until)
-        phase = jnp.where(request.count > 0, Phase.WAITING.value, Phase.RESTING.value)
+        phase = jnp.where(jnp.asarray(request.count) > 0, Phase.WAITING.value, Phase.RESTING.value)
         request = request._replace(x=steps.padded(native.stored(request.x), len(told.x)))
         head = head._replace(phase=phase, generation=run.generation)
         return layout.written(
@@ -216,7 +216,7 @@ def _changed(
     """Return the table with a change to the leading `words` of each slot in these phases."""
 
     def one(_: Array, place: Array, table: Table) -> Table:
-        corner = [place, np.int32(0)]
+        corner: Any = [place, np.int32(0)]
         # Copied out first, or XLA would copy the whole table to keep what is still to be read.
         slot = native.stored(lax.dynamic_slice(table, corner, (1, words or table.shape[1]))[0])
         return lax.dynamic_update_slice(table, change(slot)[None], corner)

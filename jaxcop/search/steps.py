@@ -65,7 +65,7 @@ def ask(job: Job, run: Run, wanted: Bool[Array, ""] | bool = True) -> tuple[Prop
     """
     request, after = driver.propose(job, run)
     after, asks = strongly_typed(after), run.running & wanted
-    request = request._replace(count=jnp.where(asks, request.count, 0))
+    request = request._replace(count=asks * jnp.asarray(request.count))
     if _layout(after) == _layout(run):
         return request, Waiting(jax.tree.map(functools.partial(lax.select, asks), after, run))
     return request, Waiting(

@@ -1,40 +1,37 @@
 """The solvers, and the protocol for writing another."""
 
-import importlib
 import re
 import unicodedata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jaxcop.core.frozen import static
 from jaxcop.errors import unknown_name
 from jaxcop.search.loading import load_solver
 from jaxcop.search.population import Population
 from jaxcop.search.solver import Proposal, Solver, Task
-
-if TYPE_CHECKING:
-    from jaxcop.solvers.atmes import ATMES
-    from jaxcop.solvers.auto import Auto
-    from jaxcop.solvers.autofront import AutoFront
-    from jaxcop.solvers.ccmo import CCMO
-    from jaxcop.solvers.cmboa import CMBOA
-    from jaxcop.solvers.de import DE
-    from jaxcop.solvers.democ import DEMOC
-    from jaxcop.solvers.epsilon_mages import EpsilonMAgES
-    from jaxcop.solvers.handlers import (
-        ASFPreference,
-        ConstraintHandler,
-        EpsilonLevel,
-        FeasibilityRules,
-        OraclePenalty,
-        StochasticRanking,
-    )
-    from jaxcop.solvers.isres import ISRES
-    from jaxcop.solvers.mdedp import MDEDP
-    from jaxcop.solvers.mocode import MOCoDE
-    from jaxcop.solvers.modesa import MODEA, MODESA
-    from jaxcop.solvers.nsga2 import NSGA2
-    from jaxcop.solvers.nsga3 import NSGA3
-    from jaxcop.solvers.rdex import RDEx
+from jaxcop.solvers.atmes import ATMES
+from jaxcop.solvers.auto import Auto
+from jaxcop.solvers.autofront import AutoFront
+from jaxcop.solvers.ccmo import CCMO
+from jaxcop.solvers.cmboa import CMBOA
+from jaxcop.solvers.de import DE
+from jaxcop.solvers.democ import DEMOC
+from jaxcop.solvers.epsilon_mages import EpsilonMAgES
+from jaxcop.solvers.handlers import (
+    ASFPreference,
+    ConstraintHandler,
+    EpsilonLevel,
+    FeasibilityRules,
+    OraclePenalty,
+    StochasticRanking,
+)
+from jaxcop.solvers.isres import ISRES
+from jaxcop.solvers.mdedp import MDEDP
+from jaxcop.solvers.mocode import MOCoDE
+from jaxcop.solvers.modesa import MODEA, MODESA
+from jaxcop.solvers.nsga2 import NSGA2
+from jaxcop.solvers.nsga3 import NSGA3
+from jaxcop.solvers.rdex import RDEx
 
 __all__ = [
     "ATMES",
@@ -69,26 +66,9 @@ __all__ = [
     "static",
 ]
 
-# The module of each class, which is loaded on first use to keep `import jaxcop` quick.
-_SOLVERS = {
-    "Auto": "auto",
-    "DE": "de",
-    "MDEDP": "mdedp",
-    "DEMOC": "democ",
-    "MOCoDE": "mocode",
-    "ISRES": "isres",
-    "ATMES": "atmes",
-    "EpsilonMAgES": "epsilon_mages",
-    "RDEx": "rdex",
-    "AutoFront": "autofront",
-    "NSGA2": "nsga2",
-    "NSGA3": "nsga3",
-    "CCMO": "ccmo",
-    "MODESA": "modesa",
-    "MODEA": "modesa",
-    "CMBOA": "cmboa",
-}
-_CLASSES = {name.lower(): name for name in _SOLVERS}
+_SINGLE = (Auto, DE, MDEDP, DEMOC, MOCoDE, ISRES, ATMES, EpsilonMAgES, RDEx)
+_SEVERAL = (AutoFront, NSGA2, NSGA3, CCMO, MODESA, MODEA, CMBOA)
+_CLASSES: dict[str, type[Solver]] = {cls.__name__.lower(): cls for cls in _SINGLE + _SEVERAL}
 _SPELLINGS = {
     "nsgaii": "nsga2",
     "nsgaiii": "nsga3",
@@ -96,20 +76,6 @@ _SPELLINGS = {
     "rdexcsop": "rdex",
     **{f"{epsilon}mages": "epsilonmages" for epsilon in ("", "e", "eps", "ε", "∈")},
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        return getattr(
-            importlib.import_module(f".{_SOLVERS.get(name, 'handlers')}", __name__), name
-        )
-    if name in (*_SOLVERS.values(), "handlers"):
-        return importlib.import_module(f".{name}", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
 
 
 def names() -> list[str]:
@@ -129,7 +95,7 @@ def get(name: str, /, **settings: Any) -> Solver:
     plain = _SPELLINGS.get(plain, plain)
     if plain not in _CLASSES:
         raise unknown_name("solver", name, _CLASSES)
-    return __getattr__(_CLASSES[plain])(**settings)
+    return _CLASSES[plain](**settings)
 
 
 def default(n_objectives: int = 1) -> Solver:

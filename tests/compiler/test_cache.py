@@ -17,7 +17,7 @@ from jaxcop import Problem, Real
 from jaxcop.compiler import cache, disk, executables, fusion
 from jaxcop.identity import code
 from jaxcop.kernels import random
-from jaxcop.runners import cpu
+from jaxcop.runners import fused
 
 X = np.arange(3.0)
 LONG = np.linspace(0, 1, 5000)
@@ -152,7 +152,7 @@ def recipe_of(solver, problem=None):
     problem = problem or Problem(jnp.sum, Real(0, 1, shape=2))
     with code.as_written(solver):
         return executables.recipe(
-            cpu._solve_chunk, (problem.anonymous(), job_of(problem.space, solver))
+            fused._solve_chunk, (problem.anonymous(), job_of(problem.space, solver))
         )
 
 

@@ -2,8 +2,10 @@
 
 import dataclasses
 import gc
+import sys
 import threading
 import weakref
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +15,7 @@ import pytest
 import jaxcop
 from jaxcop import Problem, Real
 from jaxcop.compiler import cache
+from jaxcop.identity import code
 from jaxcop.solvers import DE
 
 BOX = Real(0, 1, shape=2)
@@ -55,7 +58,7 @@ def test_x_evaluates_to_fun_after_an_edit_in_place_which_compiles_nothing(run):
     centre[:] = 0.8
     before, result = cache.seconds_building(), run(problem)
     np.testing.assert_allclose(result.x, 0.4, atol=0.01)
-    assert problem.evaluate(result.x).fun == pytest.approx(result.fun, abs=1e-12)
+    assert problem.evaluate(result.x).fun == pytest.approx(float(result.fun), abs=1e-12)
     assert cache.seconds_building() == before
 
 
@@ -188,3 +191,10 @@ def test_solvers_from_a_factory_and_patched_ones_run_their_own_code(monkeypatch)
             patch.setattr(DE, "sample", starting_at(value))
             assert first_point(DE) == jaxcop.Optimizer(BOX, DE(pop_size=8)).ask()[0, 0] == value
     assert first_point(DE) == usual
+
+
+def test_every_module_that_a_run_may_trace_is_watched_for_patches():
+    package = Path(jaxcop.__file__).parent
+    folders = ("solvers", "kernels", "search", "lowlevel", "core/space", "compiler")
+    files = {file for name in folders for file in (package / name).rglob("*.py")}
+    assert files <= {Path(sys.modules[module.name].__file__) for module in code._modules}
