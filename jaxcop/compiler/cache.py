@@ -44,8 +44,12 @@ def build(
     device: Any,
     *fixed: Any,
     donate: bool = False,
+    meanwhile: Callable[[], Any] | None = None,
 ) -> jax.stages.Compiled:
-    """Load or compile such a program. If it may `donate`, it overwrites its first argument."""
+    """Load or compile such a program. If it may `donate`, it overwrites its first argument.
+
+    `meanwhile` is called while XLA works, which takes another core.
+    """
     bound, place = functools.partial(function, *fixed), jax.sharding.SingleDeviceSharding(device)
     blanks = jax.tree.map(
         lambda t: jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type, sharding=place),
@@ -57,7 +61,7 @@ def build(
 
     def finish(function: Callable[..., Any], options: Any = None) -> jax.stages.Compiled:
         traced = jax.jit(function, donate_argnums=(0,) * donate).trace(*blanks)
-        return executables.compiled(traced, [device], options, recipe)
+        return executables.compiled(traced, [device], options, recipe, meanwhile)
 
     return (
         fusion.compile_for_cpu(bound, blanks, finish) if device.platform == "cpu" else finish(bound)

@@ -14,7 +14,8 @@ import platform
 import re
 import sys
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -48,19 +49,29 @@ def compiled(
     devices: Sequence[Any],
     options: dict[str, Any] | None = None,
     recipe: str | None = None,
+    meanwhile: Callable[[], Any] | None = None,
 ) -> Compiled:
     """Compile a traced function for `devices`, unless some process has done that before."""
     lowered = traced.lower()
+
+    def compile_now() -> Compiled:
+        if meanwhile is None:
+            return lowered.compile(options)
+        with ThreadPoolExecutor(1) as pool:
+            future = pool.submit(lowered.compile, options)
+            meanwhile()
+            return future.result()
+
     if not _may_keep():
-        return lowered.compile(options)
+        return compile_now()
     text = lowered.as_text()
     calls = _CALLS.findall(text)
     if traced.jaxpr.effects or not all(map(_LASTING_CALLS.match, calls)):
-        return lowered.compile(options)
+        return compile_now()
     # The text leaves out which arguments go unused, and in later versions of JAX large constants.
     key = _key(devices, "program", text, Trace(traced.lojax.jaxpr).digest, options)
     if (program := _load(key, lowered.in_tree, lowered.out_tree, devices)) is None:
-        program = lowered.compile(options)
+        program = compile_now()
         _store(key, program)
     if recipe is not None and not calls:  # JAX loads a library only when it lowers a call of it.
         with contextlib.suppress(Exception):

@@ -27,7 +27,8 @@ from jaxcop.search.solver import Proposal
 from jaxcop.search.steps import Answer, Shapes
 
 T = TypeVar("T")
-Table = UInt[Array | np.ndarray, "slots words"]
+Table = UInt[Array | np.ndarray, " slots*words"]
+"""Flat, since XLA takes a pass of its simplifier for each write that a reshape follows."""
 
 MAX_SLOTS = 32
 TABLE_BYTES = 2 << 20
@@ -80,14 +81,22 @@ class Layout:
         return cls(*(*parts, len(shapes.first), len(shapes.request.x)))
 
     @property
+    def words(self) -> int:
+        """The size of a slot."""
+        return self._start("waiting") + self.waiting.size
+
+    @property
     def slots(self) -> int:
         """The number of runs that a table holds."""
-        size = self._start("waiting") + self.waiting.size
-        return int(np.clip(TABLE_BYTES // (size * self.head.word.itemsize), 1, MAX_SLOTS))
+        return min(max(TABLE_BYTES // (self.words * self.head.word.itemsize), 1), MAX_SLOTS)
 
     def empty(self) -> np.ndarray:
         """Return a table of free slots."""
-        return np.zeros((self.slots, self._start("waiting") + self.waiting.size), self.head.word)
+        return np.zeros(self.slots * self.words, self.head.word)
+
+    def rows(self, table: Table) -> UInt[np.ndarray, "slots words"]:
+        """Return a view of a table on the host, with a row for each slot."""
+        return np.asarray(table).reshape(self.slots, self.words)
 
     def enter(
         self,
@@ -97,7 +106,7 @@ class Layout:
         run: Run | None = None,
         steps: int = _FOR_EVER,
     ) -> None:
-        """Put a new or a paused run into a slot on the host, to take at most so many steps."""
+        """Put a new or a paused run into the first slot here, to take at most so many steps."""
         until = min(steps + (0 if run is None else int(run.generation)), _FOR_EVER)
         head = self.head.pack(_Head(Phase.NEW if run is None else Phase.READY, until, seed, 0))
         slot[: self._start("request")] = np.concatenate([head, job])
@@ -139,11 +148,12 @@ def sample(layout: Layout, table: Table) -> Table:
         head = head._replace(phase=Phase.SAMPLED.value, generation=-1)
         return layout.written(slot, head=head, request=request)
 
-    return _changed(table, [Phase.NEW], one, layout.before_state())
+    return _changed(layout, table, [Phase.NEW], one, layout.before_state())
 
 
-def evaluate(layout: Layout, table: Table, functions: Functions) -> Table:
-    """Answer each request that waits."""
+def evaluate(layout: Layout, program: Functions, table: Table, data: list[Any]) -> Table:
+    """Answer each request that waits. JAX takes a list of `data` faster than a class."""
+    functions = program.replace(data=data)
 
     def one(slot: Words) -> Words:
         head, job, request = (layout.read(slot, part) for part in ("head", "job", "request"))
@@ -151,7 +161,7 @@ def evaluate(layout: Layout, table: Table, functions: Functions) -> Table:
         ragged = job.solver.ragged or layout.first_rows != layout.later_rows
         return layout.written(slot, answer=loop.answer(functions, job.space, request, key, ragged))
 
-    return _changed(table, [Phase.SAMPLED, Phase.WAITING], one, layout.before_state())
+    return _changed(layout, table, [Phase.SAMPLED, Phase.WAITING], one, layout.before_state())
 
 
 def begin(layout: Layout, table: Table) -> Table:
@@ -164,7 +174,7 @@ def begin(layout: Layout, table: Table) -> Table:
         head = head._replace(phase=Phase.READY.value)
         return layout.written(slot, head=head, waiting=waiting._replace(run=run))
 
-    return _changed(table, [Phase.SAMPLED], one)
+    return _changed(layout, table, [Phase.SAMPLED], one)
 
 
 def step(layout: Layout, table: Table) -> Table:
@@ -187,7 +197,7 @@ def step(layout: Layout, table: Table) -> Table:
             jnp.zeros_like(slot), head=head, job=job, request=request, waiting=waiting
         )
 
-    return _changed(table, [Phase.READY, Phase.WAITING], one)
+    return _changed(layout, table, [Phase.READY, Phase.WAITING], one)
 
 
 def finish(layout: Layout, table: Table) -> Result:
@@ -198,12 +208,12 @@ def finish(layout: Layout, table: Table) -> Result:
         return driver.finish(layout.read(slot, "job"), layout.read(slot, "waiting").run)
 
     def add(row: Array, place: Array, results: Result) -> Result:
-        new = result(native.read(table, place))  # type: ignore[arg-type]
+        new = result(lax.dynamic_slice(table, [place * layout.words], [layout.words]))
         return jax.tree.map(lambda rows, one: native.write(rows, row, one), results, new)
 
-    shapes = result.eval_shape(table[0])
-    empty = jax.tree.map(lambda field: jnp.zeros((len(table), *field.shape), field.dtype), shapes)
-    return _for_each(table[:, 0] == Phase.RESTING.value, add, empty)
+    shapes = result.eval_shape(table[: layout.words])
+    empty = jax.tree.map(lambda field: jnp.zeros((layout.slots, *field.shape), field.dtype), shapes)
+    return _for_each(table[:: layout.words] == Phase.RESTING.value, add, empty)
 
 
 def _parts(layout: Layout, slot: Words) -> list[Any]:
@@ -211,17 +221,21 @@ def _parts(layout: Layout, slot: Words) -> list[Any]:
 
 
 def _changed(
-    table: Table, phases: list[Phase], change: Callable[[Words], Words], words: int | None = None
+    layout: Layout,
+    table: Table,
+    phases: list[Phase],
+    change: Callable[[Words], Words],
+    words: int | None = None,
 ) -> Table:
     """Return the table with a change to the leading `words` of each slot in these phases."""
 
     def one(_: Array, place: Array, table: Table) -> Table:
-        corner: Any = [place, np.int32(0)]
+        corner: Any = [place * layout.words]
         # Copied out first, or XLA would copy the whole table to keep what is still to be read.
-        slot = native.stored(lax.dynamic_slice(table, corner, (1, words or table.shape[1]))[0])
-        return lax.dynamic_update_slice(table, change(slot)[None], corner)
+        slot = native.stored(lax.dynamic_slice(table, corner, [words or layout.words]))
+        return lax.dynamic_update_slice(table, change(slot), corner)
 
-    chosen = sum(table[:, 0] == phase.value for phase in phases) > 0
+    chosen = sum(table[:: layout.words] == phase.value for phase in phases) > 0
     return _for_each(chosen, one, table)  # type: ignore[arg-type]
 
 

@@ -3,6 +3,7 @@
 The step knows only the shape of a problem, so it is compiled once for all functions of that shape.
 """
 
+import functools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -34,20 +35,28 @@ class _Solver:
     def __init__(self, job: Job, sizes: tuple[int, ...], device: Any) -> None:
         self.layout = Layout.of(job, sizes, cache.shapes(steps.example, (job,), sizes))
         table = self.layout.empty()
-        self.step, self.begin, self.sample = (
-            cache.build(function, (table,), device, self.layout, donate=True)
-            for function in (slots.step, slots.begin, slots.sample)
-        )
-        self.finish = cache.build(slots.finish, (table,), device, self.layout)
+
+        def build(function: Callable[..., Any], **options: Any) -> Any:
+            return cache.build(function, (table,), device, self.layout, **options)
+
+        @functools.cache
+        def others() -> tuple[Any, ...]:
+            return (
+                build(slots.sample, donate=True),
+                build(slots.begin, donate=True),
+                build(slots.finish),
+            )
+
+        self.step = build(slots.step, donate=True, meanwhile=others)
+        self.sample, self.begin, self.finish = others()
 
 
 class _Functions:
     """The program of the functions, and how often the host has called it."""
 
     def __init__(self, functions: Functions, layout: Layout, device: Any) -> None:
-        self.call = cache.build(
-            slots.evaluate, (layout.empty(), functions), device, layout, donate=True
-        )
+        arguments, program = (layout.empty(), functions.data), functions.replace(data=[])
+        self.call = cache.build(slots.evaluate, arguments, device, layout, program, donate=True)
         self.rounds = 0
 
 
@@ -62,17 +71,17 @@ class Stepped:
         self.functions = cache.cached(
             (solver.layout, device), functions, lambda: _Functions(functions, solver.layout, device)
         )
-        self._data, self._job = jax.device_put(functions, device), solver.layout.job.pack(job)
+        self._data, self._job = jax.device_put(functions.data, device), solver.layout.job.pack(job)
         programs = (solver.step, solver.begin, self.functions.call)
         self.needed = max(map(executables.program_bytes, programs))
 
     def work(self, queue: Queue) -> None:
         """Make runs from the queue until it is empty."""
         layout, solver = self._layout, self._solver
-        table, places = jax.device_put(layout.empty(), self._device), np.zeros(layout.slots, int)
+        table, places = self._put(layout.empty()), np.zeros(layout.slots, int)
         wanted, rounds, most = 1, 1, min(layout.slots, queue.even_share)
         while not queue.stopped:
-            phases = np.asarray(table)[:, 0].copy()
+            phases = layout.rows(table)[:, 0].copy()
             over, free = phases == Phase.RESTING, np.flatnonzero(phases != Phase.WAITING)
             if over.any():
                 queue.deliver(places[over], solver.finish(table))
@@ -81,11 +90,11 @@ class Stepped:
             if not busy and not new:
                 return
             if new or over.any():
-                words, free = np.array(table), free[: len(new)]
+                words, free = layout.rows(table).copy(), free[: len(new)]
                 words[over, 0], places[free] = Phase.FREE, new
                 for slot, seed in zip(free, queue.seeds[new], strict=True):
                     layout.enter(words[slot], self._job, seed)
-                table = self._started(words) if new else jax.device_put(words, self._device)
+                table = self._started(words) if new else self._put(words)
             began = time.perf_counter()
             table = self._after(rounds, table).block_until_ready()
             each = (time.perf_counter() - began) / rounds
@@ -97,22 +106,22 @@ class Stepped:
     def advance(self, seed: Seed, run: Run | None, generations: int) -> Run:
         """Return a run after at most so many more generations. `None` starts it."""
         words = self._layout.empty()
-        self._layout.enter(words[0], self._job, seed, run, generations)
+        self._layout.enter(words, self._job, seed, run, generations)
         table = self._started(words) if run is None else self._solver.step(self._put(words))
         # In short stretches, so that a run that is over costs few more calls.
-        while generations > 0 and np.asarray(table)[0, 0] == Phase.WAITING:
+        while generations > 0 and np.asarray(table)[0] == Phase.WAITING:
             table, generations = self._after(min(generations, 16), table), generations - 16
-        return self._layout.run_in(np.asarray(table)[0].copy())
+        return self._layout.run_in(np.asarray(table)[: self._layout.words].copy())
 
     def result(self, run: Run) -> Result:
         """Return the result of a run, finished or not."""
         words = self._layout.empty()
-        self._layout.enter(words[0], self._job, run.seed, run)
-        words[0, 0] = Phase.RESTING
+        self._layout.enter(words, self._job, run.seed, run)
+        words[0] = Phase.RESTING
         return jax.tree.map(lambda rows: np.asarray(rows)[0], self._solver.finish(words))
 
     def _put(self, words: Words) -> Any:
-        return jax.device_put(words, self._device)
+        return jax.device_put(words.ravel(), self._device)
 
     def _started(self, words: Words) -> Any:
         solver = self._solver

@@ -137,7 +137,7 @@ def in_a_loop(x):
 def test_a_long_program_still_moves_the_users_fixed_work_out_of_loops(
     objective, hoists, monkeypatch
 ):
-    def compiled(traced, devices, options, recipe):
+    def compiled(traced, devices, options, *_):
         raise LookupError(options["xla_disable_hlo_passes"])
 
     monkeypatch.setattr(fusion, "_SLOW_TO_HOIST", 0)
