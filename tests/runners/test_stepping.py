@@ -45,6 +45,13 @@ def assert_same(one, other):
     jax.tree.map(np.testing.assert_array_equal, one, other)
 
 
+def assert_same_search(one, other):
+    """Without its optimisations, the compiler fuses a product and a sum in some programs only."""
+    rtol = 1e-9 * ("optimization_level=0" in os.environ.get("XLA_FLAGS", ""))
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol, rtol), one, other)
+
+
+@pytest.mark.full
 @every_solver
 def test_a_loop_over_ask_tell_makes_the_search_of_minimize(name):
     solver, options = small(name), {"max_evals": 601, "history": 3}
@@ -53,7 +60,7 @@ def test_a_loop_over_ask_tell_makes_the_search_of_minimize(name):
         BOX, solver, n_objectives=1 + solver.multi_objective, n_ineq=1, **options
     )
     found = jax.jit(jax.vmap(lambda seed: own_loop(search, problem, seed)))(np.arange(2))
-    assert_same(found, jaxcop.minimize(problem, solver, seed=range(2), **options))
+    assert_same_search(found, jaxcop.minimize(problem, solver, seed=range(2), **options))
 
 
 def test_steps_after_the_end_change_nothing_and_nan_is_a_failure():
@@ -132,7 +139,7 @@ def test_a_checkpoint_goes_on_in_the_other_form(tmp_path):
         found = jaxcop.minimize(
             problem, SMALL, max_evals=400, fused=form, checkpoint=file, callback=stop
         )
-    assert_same(found, jaxcop.minimize(problem, SMALL, max_evals=400))
+    assert_same_search(found, jaxcop.minimize(problem, SMALL, max_evals=400))
 
 
 def test_another_function_compiles_only_itself(monkeypatch):
