@@ -53,7 +53,7 @@ def assert_same_search(one, other):
 
 @pytest.mark.full
 @every_solver
-def test_a_loop_over_ask_tell_makes_the_search_of_minimize(name):
+def test_ask_tell_makes_minimizes_own_search(name):
     solver, options = small(name), {"max_evals": 601, "history": 3}
     problem = problem_for(solver)
     search = jaxcop.ask_tell(
