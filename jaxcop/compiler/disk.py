@@ -4,12 +4,14 @@ import contextlib
 import hashlib
 import os
 import tempfile
+import time
 import zlib
 from pathlib import Path
 
 MAX_BYTES = 256 << 20
 
 _CHECKSUM = hashlib.sha256().digest_size
+_DRAFT, _DRAFT_SECONDS = "tmp", 60  # An older draft is that of a process that was killed.
 _BLOCK = 4096  # What even a tiny file takes on a disk.
 
 
@@ -50,7 +52,7 @@ def put(key: str, content: bytes) -> None:
         return
     packed = zlib.compress(content, 1)
     with contextlib.suppress(OSError):
-        handle, draft = tempfile.mkstemp(dir=place)
+        handle, draft = tempfile.mkstemp(prefix=_DRAFT, dir=place)
         try:
             with open(handle, "wb") as file:
                 file.write(_checksum(key, packed) + packed)
@@ -65,6 +67,9 @@ def _trim(place: Path) -> None:
     for entry in os.scandir(place):
         with contextlib.suppress(OSError):  # Another process may be trimming too.
             status = entry.stat()
+            if entry.name.startswith(_DRAFT) and time.time() - status.st_mtime > _DRAFT_SECONDS:
+                os.unlink(entry.path)
+                continue
             entries.append((status.st_mtime_ns, max(status.st_size, _BLOCK), entry.path))
     total = 0
     for _, size, path in sorted(entries, reverse=True):

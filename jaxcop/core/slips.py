@@ -42,9 +42,12 @@ def check_indices(program: jaxprs.Program, inputs: Sequence[Any] = ()) -> None:
                 line = jaxprs.line_of(equation)
                 slip = f"Index {shown} is out of range for an axis of size {size}"
                 slip += f", at {line}. Indices start at 0." if line else ". Indices start at 0."
-                if not name.startswith("scatter"):
+                if name.startswith("scatter"):
+                    warnings.warn(f"{slip} JAX skips that update.", stacklevel=2)
+                elif index.size > 1:  # A mask may hide the overhang on purpose.
+                    warnings.warn(f"{slip} JAX reads the nearest entry.", stacklevel=2)
+                else:
                     raise IndexError(slip)
-                warnings.warn(f"{slip} JAX skips that update.", stacklevel=2)
 
 
 def _indices(equation: jaxprs.Equation, known: Any) -> Iterator[tuple[np.ndarray, int]]:

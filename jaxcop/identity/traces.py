@@ -8,12 +8,14 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcop.identity.bytecode import library_name
 from jaxcop.identity.fingerprint import Fingerprint, fingerprint
 from jaxcop.lowlevel.jaxprs import Program, body, is_literal
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
-# Their rules for derivatives and batching show in a program once they are applied.
-_HOLD_RULES = ("custom_", "remat", "checkpoint")
+_SPELLED = (type, jax.sharding.Mesh)
+# Their functions show as programs: at once, or when derivatives and batching are applied.
+_HOLD_RULES = ("custom_", "remat", "checkpoint", "reduce")
 
 
 class Trace:
@@ -82,11 +84,14 @@ class Trace:
             return str(sorted(map(self._text, value)))
         if isinstance(value, jax.tree_util.PyTreeDef):
             return "tree"
-        is_code = hasattr(value, "call_wrapped") or (callable(value) and type(value) is not type)
+        is_code = hasattr(value, "call_wrapped") or (
+            callable(value) and not isinstance(value, _SPELLED)
+        )
         if not is_code and not _ADDRESS.search(text := str(value)):
             return text
-        # A reduction of `jax.numpy` has its function as a program too.
-        if not is_rule and not getattr(value, "__module__", "").startswith("jax._src.lax"):
+        if (name := library_name(value) or "").startswith("jax."):  # Such as a generator's parts.
+            return name
+        if not is_rule:
             self.objects.append(getattr(value, "callback_func", value))
         return "object"
 

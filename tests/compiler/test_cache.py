@@ -123,6 +123,13 @@ def test_callbacks_are_not_kept(folder):
     assert not list(folder.iterdir())
 
 
+def test_the_draft_of_a_killed_write_is_cleared_away(folder):
+    (folder / "tmp1234").write_bytes(b"half")
+    os.utime(folder / "tmp1234", (0, 0))
+    disk.put("a", b"content")
+    assert [entry.name for entry in folder.iterdir()] == ["a"]
+
+
 def test_entries_that_went_unused_make_room(folder, monkeypatch):
     monkeypatch.setattr(disk, "MAX_BYTES", 42_000)
     for age, key in enumerate("abcd"):

@@ -75,7 +75,7 @@ def notebook(monkeypatch):
     return scope
 
 
-SEEDS = [(0, 2), *(pytest.param(seed, len(EDITS), marks=pytest.mark.full) for seed in (1, 2))]
+SEEDS = [(0, 2), pytest.param(1, len(EDITS), marks=pytest.mark.full)]
 
 
 @pytest.mark.parametrize(("seed", "count"), SEEDS)

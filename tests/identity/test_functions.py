@@ -138,7 +138,6 @@ def in_loop(x):
     [
         (lambda x: x[2], 2),
         (lambda x: x[-3], -3),
-        (lambda x: x[np.array([0, 5])].sum(), 5),
         (lambda x: jnp.outer(x, x)[1, 2], 2),
         (lambda x: jnp.outer(x, x)[:, 2].sum(), 2),
         (jax.jit(lambda x: x[2]), 2),
@@ -152,7 +151,9 @@ def test_a_fixed_index_past_the_end_is_an_error(objective, index):
         Problem(objective, BOX).evaluate(X)
 
 
-def test_a_skipped_update_warns_and_a_chosen_mode_is_respected():
+def test_what_may_be_meant_warns_and_a_chosen_mode_is_respected():
+    with pytest.warns(UserWarning, match="Index 5 is out of range"):
+        Problem(lambda x: x[np.array([0, 5])].sum(), BOX).evaluate(X)
     with pytest.warns(UserWarning, match="Index 2 is out of range"):
         Problem(lambda x: x.at[2].set(0).sum(), BOX).evaluate(X)
     chosen = Problem(lambda x: x.at[2].get(mode="fill", fill_value=3) + x[-2] + x[1:9].sum(), BOX)

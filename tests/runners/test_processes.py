@@ -91,11 +91,11 @@ jax.config.update("jax_pjrt_client_create_options", {"preallocate": False})
 simulate = lambda x: np.asarray(((np.asarray(x) - 0.3) ** 2).sum(-1))
 objective = lambda x: jax.pure_callback(simulate, x[0], x, vmap_method="expand_dims")
 
-def trial():
+def trial(fused=True):
     with jax.enable_x64(True):
-        return check(Problem(objective, box), 0.3, seed=range(16)).fun.dtype
+        return check(Problem(objective, box), 0.3, seed=range(16), fused=fused).fun.dtype
 
-assert trial() == np.float64
+assert trial() == trial(fused=False) == np.float64
 if "fork" in multiprocessing.get_all_start_methods():
     with multiprocessing.get_context("fork").Pool(1) as pool:
         np.testing.assert_raises_regex(RuntimeError, "spawn", pool.apply_async(trial).get, 60)
