@@ -1,6 +1,7 @@
 """Calling functions that JAX cannot trace: on the host, or from inside a JAX program."""
 
 import collections
+import copy
 import functools
 import math
 import types
@@ -11,7 +12,8 @@ import jax
 import numpy as np
 from jaxtyping import Array, Int, PyTree
 
-from jaxcop.core import encoding, executors, values
+from jaxcop.core import encoding, executors, timeouts, values
+from jaxcop.core.failures import Failure, Tally
 from jaxcop.core.frozen import Opaque, is_traced, reveal
 from jaxcop.core.order import Order
 from jaxcop.core.presenting import Leaves, Presenter
@@ -19,6 +21,7 @@ from jaxcop.core.sheet import Sheet
 from jaxcop.core.values import KINDS, Row, Sizes, Tables, Values
 
 _TABLES = (dict, collections.defaultdict, collections.OrderedDict)
+_FAILED: Row = ([math.nan], [], [])
 
 
 class BlackBox(NamedTuple):
@@ -32,6 +35,9 @@ class BlackBox(NamedTuple):
     """Whether the functions get float64 even from a run in float32."""
     stated: Opaque | None = None
     """The space as the user stated it, where a JAX program would round it to 32 bits."""
+    timeout: float | None = None
+    tally: Tally | None = None
+    """Counts the failures of a run inside a JAX program."""
 
 
 class Statement(Protocol):
@@ -56,10 +62,11 @@ class Statement(Protocol):
 
 
 class Caller:
-    """Calls a problem's functions, and writes their values on a sheet."""
+    """Calls a problem's functions, and writes their values on a sheet and their failures on a tally."""
 
-    def __init__(self, problem: Statement) -> None:
+    def __init__(self, problem: Statement, tally: Tally) -> None:
         self._box = box = _box(problem)
+        self._tally = tally
         space = problem.space if box.stated is None else box.stated.value
         self._presenter = Presenter(space, problem.key_order, box.widen)
         listed = enumerate((problem.objective, problem.ineq, problem.eq))
@@ -76,24 +83,56 @@ class Caller:
     ) -> None:
         """Fill these rows of the sheet. After each point, `go_on` may leave the rest undone."""
         if self._box.vectorized:
-            outputs = self._outputs_at([self._presenter.batch(points) for _ in self._copies])
-            sheet.write_rows(rows, values.as_tables(KINDS, outputs, len(rows)))
+            self._at_once([self._presenter.batch(points) for _ in self._copies], sheet, rows)
             return
 
         def deliver(index: int, found: Row) -> bool:
             sheet.write_row(rows[index], found)
             return go_on()
 
+        def count_and_deliver(index: int, found: Row | Failure) -> bool:
+            self._tally.add(found)
+            return deliver(index, _FAILED if isinstance(found, Failure) else found)
+
         each = list(zip(*(self._presenter.each(points) for _ in self._copies), strict=True))
         row_at = functools.partial(_row, self._outputs_at)
-        executors.spread(self._box.executor, row_at, each, deliver)
+        if self._box.timeout is None:
+            executors.spread(self._box.executor, row_at, each, deliver)
+        else:
+            timeouts.spread(self._box.executor, row_at, each, count_and_deliver, self._box.timeout)
+
+    def _at_once(self, copies: list[Any], sheet: Sheet, rows: Int[np.ndarray, " points"]) -> None:
+        if self._box.timeout is None:
+            sheet.write_rows(rows, values.as_tables(KINDS, self._outputs_at(copies), len(rows)))
+            return
+
+        def deliver(_: int, outputs: Any) -> bool:
+            if isinstance(outputs, Failure):
+                self._tally.add(Failure(f"were in a batch that {outputs.reason}"), len(rows))
+                outputs = np.full(len(rows), np.nan), None, None
+            else:
+                self._tally.add(outputs, len(rows))
+            sheet.write_rows(rows, values.as_tables(KINDS, outputs, len(rows)))
+            return True
+
+        timeouts.spread(None, self._outputs_at, [copies], deliver, self._box.timeout)
 
 
-def call(problem: Statement, points: PyTree[np.ndarray], sizes: Sizes | None = None) -> Tables:
-    """Evaluate points, a row each. `sizes` are those of earlier batches, if there were any."""
+def call(
+    problem: Statement,
+    points: PyTree[np.ndarray],
+    sizes: Sizes | None = None,
+    tally: Tally | None = None,
+) -> Tables:
+    """Evaluate points, a row each. `sizes` are those of earlier batches, if there were any.
+
+    Failures are warned of at once, unless they go on the tally of a run.
+    """
+    tally, own = tally or _box(problem).tally, Tally()
     leaves, sizes = jax.tree.leaves(points), sizes or _box(problem).sizes
     sheet = Sheet(len(leaves[0]), sizes or (1, 0, 0), settled=sizes is not None)
-    Caller(problem).evaluate(leaves, sheet, np.arange(len(leaves[0])))
+    Caller(problem, tally or own).evaluate(leaves, sheet, np.arange(len(leaves[0])))
+    own.warn()
     fun, ineq, eq = np.split(sheet.table, np.cumsum(sheet.sizes[:2]), axis=1)
     return fun, ineq, eq
 
@@ -115,6 +154,22 @@ def call_back(
         return values.split(values.narrowed(table, dtype), sizes)
 
     return jax.pure_callback(on_host, skipped, problem, points, count, vmap_method="sequential")
+
+
+def warning_at_end(solve: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a traced `solve(problem, ...)` warn of its failed evaluations once it has a result."""
+
+    @functools.wraps(solve)
+    def wrapped(problem: Any, *others: Any) -> Any:
+        if (box := problem.black_box) is None or box.timeout is None:
+            return solve(problem, *others)
+        problem, tally = copy.copy(problem), Tally()
+        problem._set(black_box=box._replace(tally=tally))
+        result = solve(problem, *others)
+        jax.debug.callback(lambda _: tally.warn(), result.evals)
+        return result
+
+    return wrapped
 
 
 def count_outputs(problem: Statement, dtype: np.dtype) -> Sizes:

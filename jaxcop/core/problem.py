@@ -12,7 +12,7 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, PyTree
 
-from jaxcop.core import blackbox, encoding, executors, functions
+from jaxcop.core import blackbox, encoding, executors, functions, timeouts
 from jaxcop.core.blackbox import BlackBox
 from jaxcop.core.encoding import as_point, check_space
 from jaxcop.core.frozen import Frozen, Opaque, is_traced, static
@@ -152,6 +152,7 @@ class Problem(Frozen):
         executor: Any = None,
         sizes: tuple[int, int, int] | None = None,
         workers: int | None = None,
+        timeout: float | None = None,
         **options: Any,
     ) -> Self:
         """State a problem by functions that JAX cannot trace. They get NumPy arrays of 64 bits.
@@ -169,6 +170,9 @@ class Problem(Frozen):
                 `jit` or `vmap` needs them in advance.
             workers: How many points are evaluated at once. `Auto` fills its batches up to that.
                 The default is the executor's number of workers, or else 1.
+            timeout: The seconds that a point may take, or a batch if `vectorized`. One that takes
+                longer, or whose worker process dies, counts as NaN, and the run ends with a
+                warning. The calls are then made by workers like the executor's, or by a thread.
             **options: The other keyword arguments of `Problem`. With `noisy=True` the functions
                 get no key: they draw their own noise.
         """
@@ -185,6 +189,7 @@ class Problem(Frozen):
         )
         workers = (executors.count_workers(executor) or 1) if workers is None else workers
         box = BlackBox(vectorized, executor, counts, whole_number("workers", workers, 1))
+        box = box._replace(timeout=timeouts.checked(timeout, executor))
         problem = cls(objective, space, ineq=ineq, eq=eq, **options)
         problem._set(joint=joint, black_box=box)
         return problem

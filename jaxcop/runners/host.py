@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 
 from jaxcop.core.blackbox import Caller
+from jaxcop.core.failures import Tally
 from jaxcop.core.result import Result, Status
 from jaxcop.runners import probing, saved
 from jaxcop.runners.hosted import HostedRun
@@ -15,16 +16,17 @@ from jaxcop.search.job import Job
 
 def run(request: Request) -> Result:
     """Run the seeds one after another."""
-    return request.watch.follow(
-        functools.partial(_Course, request), request.seeds, request.progress
-    )
+    start = functools.partial(_Course, request, tally := Tally(request.problem.name))
+    result = request.watch.follow(start, request.seeds, request.progress)
+    tally.warn()
+    return result
 
 
 class _Course:
-    def __init__(self, request: Request, seed: Seed) -> None:
+    def __init__(self, request: Request, tally: Tally, seed: Seed) -> None:
         problem, watch = request.problem, request.watch
         assert problem.black_box is not None
-        self.every, self._caller = watch.every or 1, Caller(problem)
+        self.every, self._caller = watch.every or 1, Caller(problem, tally)
         self._run = HostedRun(request.job, seed, problem.black_box.sizes, request.replan)
         self._may_replan = request.replan is not None
         if watch.checkpoint is not None:

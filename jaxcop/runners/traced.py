@@ -7,6 +7,7 @@ from jax import lax
 from jaxtyping import Array, UInt32
 
 from jaxcop.compiler import cache, platforms
+from jaxcop.core import blackbox
 from jaxcop.core.problem import Problem
 from jaxcop.core.result import Result
 from jaxcop.runners import lanes, stepping
@@ -26,6 +27,7 @@ def run(request: Request) -> Result:
     return cache.jitted(_in_turn if request.sharded else _solve, arguments)(*arguments)
 
 
+@blackbox.warning_at_end
 def _solve(problem: Problem, job: Job, seeds: UInt32[Array, "runs 2"]) -> Result:
     def one_run(seed: Seed) -> Result:
         # Fresh functions, so that JAX keeps no trace of them once this program is dropped.
@@ -37,6 +39,7 @@ def _solve(problem: Problem, job: Job, seeds: UInt32[Array, "runs 2"]) -> Result
     return jax.vmap(one_run)(seeds)
 
 
+@blackbox.warning_at_end
 def _in_turn(problem: Problem, job: Job, seeds: UInt32[Array, "runs 2"]) -> Result:
     """Each evaluation already keeps all devices busy, and no kernel can span them."""
     return lax.map(lambda seed: loop.solve(problem, job, seed), seeds)

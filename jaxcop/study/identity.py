@@ -44,7 +44,8 @@ def of_problem(problem: Problem, dtype: np.dtype) -> Identified:
     if problem.black_box is not None:
         names = ("objective", "ineq", "eq", "args", "space")
         form = (problem.joint, problem.black_box.vectorized, float(problem.eq_tol))
-        found = of_python({name: getattr(problem, name) for name in names}, form)
+        limit = [] if problem.black_box.timeout is None else [problem.black_box.timeout]
+        found = of_python({name: getattr(problem, name) for name in names}, form, *limit)
         return Identified(found, found.digest)
     functions = functions_of(problem.anonymous(dtype))
     found = functions.program.trace.fingerprint(functions.data[: functions.n_closed])

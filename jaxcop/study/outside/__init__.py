@@ -38,6 +38,7 @@ def run(pair: Pair, seeds: range) -> Any:
             if ledger.evals == 0:
                 raise ValueError("The function returned without evaluating a point of its Attempt.")
             results.append(ledger.result())
+        evaluator.tally.warn()
         result = stacked(results)
         genes = result.pop("genes")
         x = evaluator.flat_points(genes.reshape(-1, subject.dim)).reshape(*genes.shape[:-1], -1)

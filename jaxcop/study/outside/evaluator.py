@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcop.core import blackbox, encoding
+from jaxcop.core.failures import Tally
 from jaxcop.core.problem import Problem
 from jaxcop.core.seeds import seed_words
 from jaxcop.kernels import random
@@ -24,6 +25,7 @@ class Evaluator:
 
     def __init__(self, problem: Problem, sizes: tuple[int, ...], dtype: np.dtype) -> None:
         self.sizes, self.eq_tol, self._problem = sizes, float(problem.eq_tol), problem
+        self.tally = Tally(problem.name)
         space, anonymous = encoding.for_search(problem.space, dtype), problem.anonymous(dtype)
         self.lower, self.upper = (
             np.array(side, float) for side in encoding.gene_bounds(space, dtype)
@@ -48,7 +50,8 @@ class Evaluator:
             words = _words(seed)
             table = _in_blocks(lambda rows, start: self._values(rows, words, evals + start), genes)
         else:
-            table = np.hstack(blackbox.call(self._problem, self._points(genes), self.sizes))
+            points = self._points(genes)
+            table = np.hstack(blackbox.call(self._problem, points, self.sizes, self.tally))
         fun, ineq, eq = self.split(table.astype(float))
         violation = np.maximum(ineq, 0).sum(1) + np.maximum(np.abs(eq) - self.eq_tol, 0).sum(1)
         usable = (violation > 0) | ((violation == 0) & np.isfinite(fun).all(1))
