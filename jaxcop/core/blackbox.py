@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Int, PyTree
 
 from jaxcop.core import encoding, executors, timeouts, values
+from jaxcop.core.child import Steps
 from jaxcop.core.failures import Failure, Tally
 from jaxcop.core.frozen import Opaque, is_traced, reveal
 from jaxcop.core.order import Order
@@ -66,11 +67,12 @@ class Caller:
 
     def __init__(self, problem: Statement, tally: Tally) -> None:
         self._box = box = _box(problem)
-        self._tally = tally
+        self._problem, self._tally = problem, tally
         space = problem.space if box.stated is None else box.stated.value
         self._presenter = Presenter(space, problem.key_order, box.widen)
         listed = enumerate((problem.objective, problem.ineq, problem.eq))
         functions = [(kind, function) for kind, function in listed if function is not None]
+        self._functions = functions
         self._copies = range(len(functions))  # Each gets its own, which it is free to overwrite.
         self._outputs_at = functools.partial(_outputs, functions, problem.joint, problem.args)
 
@@ -83,29 +85,32 @@ class Caller:
     ) -> None:
         """Fill these rows of the sheet. After each point, `go_on` may leave the rest undone."""
         if self._box.vectorized:
-            self._at_once([self._presenter.batch(points) for _ in self._copies], sheet, rows)
+            copies = [self._presenter.batch(points) for _ in self._copies]
+            if self._box.timeout is None:
+                sheet.write_rows(rows, values.as_tables(KINDS, self._outputs_at(copies), len(rows)))
+            else:
+                self._batch_in_time(copies, sheet, rows)
             return
 
         def deliver(index: int, found: Row) -> bool:
             sheet.write_row(rows[index], found)
             return go_on()
 
-        def count_and_deliver(index: int, found: Row | Failure) -> bool:
+        each = list(zip(*(self._presenter.each(points) for _ in self._copies), strict=True))
+        if self._box.timeout is None:
+            row_at = functools.partial(_row, self._outputs_at)
+            executors.spread(self._box.executor, row_at, each, deliver)
+        else:
+            self._each_in_time(each, deliver)
+
+    def _each_in_time(self, each: list[Any], deliver: executors.Deliver) -> None:
+        def count(index: int, found: Row | Failure) -> bool:
             self._tally.add(found)
             return deliver(index, _FAILED if isinstance(found, Failure) else found)
 
-        each = list(zip(*(self._presenter.each(points) for _ in self._copies), strict=True))
-        row_at = functools.partial(_row, self._outputs_at)
-        if self._box.timeout is None:
-            executors.spread(self._box.executor, row_at, each, deliver)
-        else:
-            timeouts.spread(self._box.executor, row_at, each, count_and_deliver, self._box.timeout)
+        self._in_time(each, functools.partial(_row, self._checked), count)
 
-    def _at_once(self, copies: list[Any], sheet: Sheet, rows: Int[np.ndarray, " points"]) -> None:
-        if self._box.timeout is None:
-            sheet.write_rows(rows, values.as_tables(KINDS, self._outputs_at(copies), len(rows)))
-            return
-
+    def _batch_in_time(self, copies: Any, sheet: Sheet, rows: Int[np.ndarray, " points"]) -> None:
         def deliver(_: int, outputs: Any) -> bool:
             if isinstance(outputs, Failure):
                 self._tally.add(Failure(f"were in a batch that {outputs.reason}"), len(rows))
@@ -115,7 +120,23 @@ class Caller:
             sheet.write_rows(rows, values.as_tables(KINDS, outputs, len(rows)))
             return True
 
-        timeouts.spread(None, self._outputs_at, [copies], deliver, self._box.timeout)
+        self._in_time([copies], self._checked, deliver)
+
+    def _in_time(self, each: list[Any], read: Any, deliver: executors.Deliver) -> None:
+        assert self._box.timeout is not None
+        calls: list[Steps] = [
+            [
+                functools.partial(function, x, *self._problem.args)
+                for (_, function), x in zip(self._functions, copies, strict=True)
+            ]
+            for copies in each
+        ]
+        timeouts.spread(self._box.executor, calls, read, deliver, self._box.timeout)
+
+    def _checked(self, returned: list[Any]) -> Any:
+        """Treat what the functions returned elsewhere as if they had been called here."""
+        echoes = [(kind, lambda output: output) for kind, _ in self._functions]
+        return _outputs(echoes, self._problem.joint, (), returned)
 
 
 def call(

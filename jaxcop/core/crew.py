@@ -19,7 +19,7 @@ from multiprocessing.pool import Pool, ThreadPool
 from typing import Any
 
 from jaxcop.core import executors
-from jaxcop.core.child import Child, Died
+from jaxcop.core.child import Child, Died, Steps
 from jaxcop.core.failures import Failure
 
 _IDLE_SECONDS = 0.2
@@ -31,8 +31,9 @@ _crews: "weakref.WeakKeyDictionary[Any, Crew]" = weakref.WeakKeyDictionary()
 class Call:
     """One call, which its worker fills in and then puts in `finished`."""
 
-    function: Callable[[Any], Any]
-    item: Any
+    steps: Steps
+    read: Callable[[list[Any]], Any]
+    """Makes the result of what the steps return, before the worker can overwrite that."""
     finished: "queue.SimpleQueue[Call]"
     given: float = dataclasses.field(default_factory=time.monotonic)
     started: float | None = None
@@ -150,11 +151,11 @@ class Worker:
         call.finished.put(call)
 
     def _here(self, call: Call) -> Any:
-        if not self._prepared:
+        if not self._prepared and self._crew.prepare is not None:
             self._crew.prepare()
             self._prepared = True
         call.start()
-        return call.function(call.item)
+        return call.read([step() for step in call.steps])
 
     def _in_child(self, call: Call) -> Any:
         if self._child is not None and self._child.calls >= self._crew.max_calls:
@@ -166,7 +167,7 @@ class Worker:
         if self._abandoned:  # Before there was a process to kill.
             return self._child.kill()
         try:
-            return self._child.call(call.function, call.item, call.start)
+            return call.read(self._child.call(call.steps, call.start))
         except Died as death:
             cause = str(death)
         self._close_child()
@@ -189,17 +190,13 @@ def _first(pool: Any, *names: str) -> Any:
     return next((getattr(pool, name) for name in names if hasattr(pool, name)), None)
 
 
-def _initializer(pool: Any) -> Callable[[], Any]:
+def _initializer(pool: Any) -> Callable[[], Any] | None:
     if hasattr(pool, "_create_worker_context"):  # Threads, from Python 3.14.
         pool = pool._create_worker_context()
     function = _first(pool, "_initializer", "initializer")
     if function is None:
-        return _nothing
+        return None
     return functools.partial(function, *_first(pool, "_initargs", "initargs"))
-
-
-def _nothing() -> None:
-    pass
 
 
 _ALONE = Crew()

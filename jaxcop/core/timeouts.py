@@ -3,6 +3,7 @@
 import collections
 import contextvars
 import datetime
+import functools
 import queue
 import time
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcop.core.child import Steps
 from jaxcop.core.crew import Call, Crew, Worker, can_copy
 from jaxcop.core.executors import Deliver
 from jaxcop.core.failures import Failure
@@ -38,14 +40,14 @@ def checked(timeout: Any, executor: Any) -> float | None:
 
 def spread(
     executor: Any,
-    function: Callable[[Any], Any],
-    items: Sequence[Any],
+    calls: Sequence[Steps],
+    read: Callable[[list[Any]], Any],
     deliver: Deliver,
     timeout: float,
 ) -> None:
-    """As `executors.spread`, but deliver a `Failure` for a call that is late or dies."""
-    crew, waiting = Crew.of(executor), collections.deque(enumerate(items))
-    function = _as_if_here(function) if executor is None else function
+    """Deliver what `read` makes of each call's outputs, or a `Failure` if it is late or dies."""
+    calls = _as_if_here(calls) if executor is None else calls
+    crew, waiting = Crew.of(executor), collections.deque(enumerate(calls))
     finished: queue.SimpleQueue[Call] = queue.SimpleQueue()
     running: dict[Call, tuple[int, Worker]] = {}
     errors: list[BaseException] = []
@@ -56,8 +58,8 @@ def spread(
             while waiting and len(running) < crew.size:
                 if (worker := crew.hire(0 if running else _LOOK_SECONDS)) is None:
                     break
-                index, item = waiting.popleft()
-                running[call := Call(function, item, finished)] = index, worker
+                index, steps = waiting.popleft()
+                running[call := Call(steps, read, finished)] = index, worker
                 worker.inbox.put(call)
             if not running or (over := _next_over(running, finished, timeout)) is None:
                 continue
@@ -107,12 +109,12 @@ def _outcome(call: Call, ended: float | None, timeout: float) -> tuple[Any, Base
     )
 
 
-def _as_if_here(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def _as_if_here(calls: Sequence[Steps]) -> list[Steps]:
     """Give another thread this one's `np.errstate`, other context variables and 64-bit mode."""
     context, wide = contextvars.copy_context(), jax.dtypes.canonicalize_dtype(float) == np.float64
 
-    def call(item: Any) -> Any:
+    def run(step: Callable[[], Any]) -> Any:
         with jax.enable_x64(wide):
-            return context.copy().run(function, item)
+            return context.copy().run(step)
 
-    return call
+    return [[functools.partial(run, step) for step in steps] for steps in calls]
