@@ -63,7 +63,7 @@ class Statement(Protocol):
 
 
 class Caller:
-    """Calls a problem's functions, and writes their values on a sheet and their failures on a tally."""
+    """Calls a problem's functions, writing values on a sheet and failures on a tally."""
 
     def __init__(self, problem: Statement, tally: Tally) -> None:
         self._box = box = _box(problem)

@@ -130,6 +130,8 @@ class Worker:
         try:
             while not self._abandoned and not self._crew.closed:
                 self._take_call()
+        except SystemExit:
+            pass  # It was given up just as its call ended.
         finally:
             self._close_child()
 
