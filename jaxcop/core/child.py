@@ -38,7 +38,7 @@ class Child:
 
     def call(self, steps: Steps, on_start: Callable[[], None]) -> list[Any]:
         """Return what the steps do. `on_start` is called once the process has loaded them."""
-        message = ForkingPickler.dumps(steps)
+        message = bytes(ForkingPickler.dumps(steps))  # Python 3.13 trips on a view in a cycle.
         with contextlib.suppress(OSError):  # Reading tells why.
             self._pipe.send_bytes(message)
         kind, value = self._receive()
