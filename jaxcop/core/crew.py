@@ -70,6 +70,8 @@ class Crew:
         self._idle: list[Worker] = []
         # Runs that share a pool share its size. Without a pool, each has a worker.
         self._places = None if pool is None else threading.Semaphore(self.size)
+        if (lock := getattr(_first(pool, "_inqueue"), "_rlock", None)) is not None:
+            threading.Thread(target=_unjam, args=(pool._worker_handler, lock), daemon=True).start()
 
     @staticmethod
     def of(pool: Any) -> "Crew":
@@ -186,6 +188,14 @@ class Worker:
         child, self._child = self._child, None
         if child is not None:
             child.close()
+
+
+def _unjam(handler: threading.Thread, lock: Any) -> None:
+    """Let a `Pool` close although Ctrl-C has ended an idle worker that held its queue's lock."""
+    handler.join()  # From now on nobody has cause to hold it for long.
+    lock.acquire(timeout=_IDLE_SECONDS)
+    with contextlib.suppress(ValueError):
+        lock.release()
 
 
 def _first(pool: Any, *names: str) -> Any:

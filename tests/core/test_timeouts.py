@@ -3,7 +3,6 @@
 import contextlib
 import datetime
 import functools
-import importlib
 import math
 import multiprocessing
 import os
@@ -17,6 +16,7 @@ import types
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing.pool import ThreadPool
 
+import hanging_model as model
 import jax
 import numpy as np
 import pytest
@@ -34,61 +34,8 @@ THREADS = [ThreadPoolExecutor, ThreadPool]
 FUTURES = functools.partial(ProcessPoolExecutor, mp_context=SPAWN)
 BOX, LIMIT = Real(-5, 5, shape=2), 0.5
 HANGS, EXITS, KILLED, SPINS, RAISES, QUITS = ([4.5, float(kind)] for kind in range(-1, 5))
-MODEL = """
-import os, re, subprocess, sys, threading, time
-
-state = threading.local()
-
-def simulate(x, log=None):
-    if log:
-        with open(log, "a") as file:
-            print(*x, file=file)
-    if x[0] == 4.5:
-        if x[1] == 0:
-            os._exit(3)
-        if x[1] == 1:
-            os.kill(os.getpid(), 9)
-        if x[1] == 2:
-            re.match("(a+)+b", "a" * 99)  # Compiled code that keeps the interpreter's lock.
-        if x[1] == 3:
-            raise ZeroDivisionError("mine")
-        if x[1] == 4:
-            sys.exit(5)
-        threading.Event().wait()
-    return ((x - 1) ** 2).sum()
-
-def prepare(value, seconds):
-    time.sleep(seconds)
-    state.value = value
-
-def prepared(x):
-    return simulate(x) + state.value
-
-def pid(x):
-    return float(os.getpid())
-
-def says_and_hangs(x):
-    os.write(1, b"hanging\\n")
-    threading.Event().wait()
-
-def starts_a_program(x):
-    subprocess.run([sys.executable, "-c", "import hanging_model as m; m.says_and_hangs(0)"])
-"""
 
 solve = functools.partial(jaxcop.minimize, solver=DE(pop_size=10), max_evals=40)
-
-
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    path = tmp_path_factory.mktemp("timeouts")
-    (path / "hanging_model.py").write_text(MODEL)
-    return path
-
-
-@pytest.fixture
-def model(folder, monkeypatch):
-    monkeypatch.syspath_prepend(folder)
-    return importlib.import_module("hanging_model")
 
 
 @contextlib.contextmanager
@@ -114,7 +61,7 @@ def wait_until(condition):
 
 
 @pytest.mark.parametrize("pool", [lambda _: contextlib.nullcontext(), *THREADS])
-def test_hung_threads_fail_and_leave_room_for_the_points_behind_them(model, pool):
+def test_hung_threads_fail_and_leave_room_for_the_points_behind_them(pool):
     starts = [HANGS, [4.5, -2]]
     with pool(2) as executor:
         problem = Problem.from_numpy(model.simulate, BOX, executor=executor, timeout=LIMIT)
@@ -126,7 +73,7 @@ def test_hung_threads_fail_and_leave_room_for_the_points_behind_them(model, pool
 
 @posix
 @pytest.mark.parametrize("pool", [pytest.param(FUTURES, marks=pytest.mark.full), SPAWN.Pool])
-def test_processes_that_die_or_hang_cost_no_other_call(model, pool, tmp_path):
+def test_processes_that_die_or_hang_cost_no_other_call(pool, tmp_path):
     starts, log = [SPINS, EXITS, KILLED, HANGS], tmp_path / "calls"
     before = set(multiprocessing.active_children())
     with pool(2) as executor:
@@ -142,14 +89,14 @@ def test_processes_that_die_or_hang_cost_no_other_call(model, pool, tmp_path):
 
 
 @pytest.mark.parametrize("pool", [THREADS[0], SPAWN.Pool])
-def test_the_initializer_runs_off_the_clock(model, pool):
+def test_the_initializer_runs_off_the_clock(pool):
     with pool(1, initializer=model.prepare, initargs=(7, LIMIT + 0.1)) as executor:
         problem = Problem.from_numpy(model.prepared, BOX, executor=executor, timeout=LIMIT)
         assert problem.evaluate([1, 1]).fun == 7
 
 
 @pytest.mark.parametrize("pool", [lambda _: contextlib.nullcontext(), THREADS[1], FUTURES])
-def test_exceptions_are_raised_as_themselves(model, pool):
+def test_exceptions_are_raised_as_themselves(pool):
     with pool(1) as executor:
         problem = Problem.from_numpy(model.simulate, BOX, executor=executor, timeout=math.inf)
         with pytest.raises(ZeroDivisionError, match="mine"):
@@ -168,7 +115,7 @@ def test_a_timeout_error_of_the_users_is_no_failure():
 
 
 @pytest.mark.full
-def test_sys_exit_is_a_death_only_where_the_pool_would_not_raise_it(model):
+def test_sys_exit_is_a_death_only_where_the_pool_would_not_raise_it():
     with SPAWN.Pool(1) as pool, one_warning("SystemExit"):
         Problem.from_numpy(model.simulate, BOX, executor=pool, timeout=60).evaluate(QUITS)
     with ProcessPoolExecutor(1, SPAWN) as pool, pytest.raises(SystemExit):
@@ -177,7 +124,7 @@ def test_sys_exit_is_a_death_only_where_the_pool_would_not_raise_it(model):
 
 @posix
 @pytest.mark.full
-def test_a_process_is_kept_and_its_death_while_idle_is_no_failure(model):
+def test_a_process_is_kept_and_its_death_while_idle_is_no_failure():
     with ProcessPoolExecutor(1, SPAWN) as pool:
         problem = Problem.from_numpy(model.pid, BOX, executor=pool, timeout=60)
         first = problem.evaluate([0, 0]).fun
@@ -192,7 +139,16 @@ def test_a_process_is_kept_and_its_death_while_idle_is_no_failure(model):
         assert problem.evaluate([0, 0]).fun != problem.evaluate([0, 0]).fun
 
 
-def test_workers_that_cannot_start_raise(model, monkeypatch):
+@pytest.mark.full
+def test_a_pool_closes_although_ctrl_c_left_its_queue_locked():
+    pool = SPAWN.Pool(1, model.prepare, (0, 1))
+    pool._inqueue._rlock.acquire(timeout=0)  # Before its worker can.
+    Problem.from_numpy(model.pid, BOX, executor=pool, timeout=60).evaluate([0, 0])
+    threading.Thread(target=pool.terminate, daemon=True).start()
+    wait_until(lambda: not any(worker.is_alive() for worker in pool._pool))
+
+
+def test_workers_that_cannot_start_raise(monkeypatch):
     def evaluate(pool):
         with pool:
             Problem.from_numpy(model.pid, BOX, executor=pool, timeout=0.1).evaluate([0, 0])
@@ -244,7 +200,7 @@ def test_without_an_executor_the_functions_keep_the_callers_modes():
         problem.evaluate([0, 0])
 
 
-def test_a_batch_fails_as_a_whole_and_all_seeds_share_a_warning(model):
+def test_a_batch_fails_as_a_whole_and_all_seeds_share_a_warning():
     def simulate(rows):
         return np.array([model.simulate(x) for x in rows]), rows[:, 0] - 4, None
 
@@ -256,7 +212,7 @@ def test_a_batch_fails_as_a_whole_and_all_seeds_share_a_warning(model):
 
 
 @pytest.mark.full
-def test_a_run_under_jit_warns_once_each_time(model):
+def test_a_run_under_jit_warns_once_each_time():
     problem = Problem.from_numpy(model.simulate, BOX, timeout=LIMIT)
     run = jax.jit(jax.vmap(lambda seed: solve(problem, seed=seed, x0=HANGS).fun))
     for _ in range(2):
@@ -268,7 +224,7 @@ def test_a_run_under_jit_warns_once_each_time(model):
 
 
 @pytest.mark.full
-def test_a_study_goes_on_and_knows_the_timeout(model, tmp_path):
+def test_a_study_goes_on_and_knows_the_timeout(tmp_path):
     from jaxcop.study import Study, identity, sweep
 
     def simulate(x):
@@ -288,7 +244,7 @@ def test_a_study_goes_on_and_knows_the_timeout(model, tmp_path):
     assert len(digests) == 3
 
 
-def test_adapters_pass_it_on(model):
+def test_adapters_pass_it_on():
     problem = jaxcop.interop.from_scipy(model.simulate, [(-5, 5)] * 2, timeout=0.1)
     with one_warning("1 ran past"):
         assert not problem.evaluate(HANGS).feasible
@@ -331,8 +287,9 @@ with {} as pool:
         ("cf.ProcessPoolExecutor(2, mp.get_context('spawn'))", "starts_a_program"),
     ],
 )
-def test_nothing_outlives_the_program(folder, pool, function, stop):
+def test_nothing_outlives_the_program(pool, function, stop):
     command = [sys.executable, "-c", SCRIPT.format(pool, function, 600 if stop else 1)]
+    folder = os.path.dirname(model.__file__)
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, bufsize=0) as process:
         try:
             assert process.stdout.readline() == b"hanging\n"
