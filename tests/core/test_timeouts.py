@@ -177,6 +177,7 @@ def test_a_thread_that_spins_is_ended():
     assert ended.wait(60)
 
 
+@pytest.mark.full
 def test_runs_in_other_threads_share_the_size_of_a_pool():
     alone = threading.Lock()
 
@@ -200,6 +201,7 @@ def test_without_an_executor_the_functions_keep_the_callers_modes():
         problem.evaluate([0, 0])
 
 
+@pytest.mark.full
 def test_a_batch_fails_as_a_whole_and_all_seeds_share_a_warning():
     def simulate(rows):
         return np.array([model.simulate(x) for x in rows]), rows[:, 0] - 4, None
