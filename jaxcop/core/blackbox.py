@@ -1,6 +1,7 @@
 """Calling functions that JAX cannot trace: on the host, or from inside a JAX program."""
 
 import collections
+import copy
 import functools
 import math
 import types
@@ -11,7 +12,9 @@ import jax
 import numpy as np
 from jaxtyping import Array, Int, PyTree
 
-from jaxcop.core import encoding, executors, values
+from jaxcop.core import encoding, executors, timeouts, values
+from jaxcop.core.child import Steps
+from jaxcop.core.failures import Failure, Tally
 from jaxcop.core.frozen import Opaque, is_traced, reveal
 from jaxcop.core.order import Order
 from jaxcop.core.presenting import Leaves, Presenter
@@ -19,6 +22,7 @@ from jaxcop.core.sheet import Sheet
 from jaxcop.core.values import KINDS, Row, Sizes, Tables, Values
 
 _TABLES = (dict, collections.defaultdict, collections.OrderedDict)
+_FAILED: Row = ([math.nan], [], [])
 
 
 class BlackBox(NamedTuple):
@@ -32,6 +36,9 @@ class BlackBox(NamedTuple):
     """Whether the functions get float64 even from a run in float32."""
     stated: Opaque | None = None
     """The space as the user stated it, where a JAX program would round it to 32 bits."""
+    timeout: float | None = None
+    tally: Tally | None = None
+    """Counts the failures of a run inside a JAX program."""
 
 
 class Statement(Protocol):
@@ -56,14 +63,16 @@ class Statement(Protocol):
 
 
 class Caller:
-    """Calls a problem's functions, and writes their values on a sheet."""
+    """Calls a problem's functions, writing values on a sheet and failures on a tally."""
 
-    def __init__(self, problem: Statement) -> None:
+    def __init__(self, problem: Statement, tally: Tally) -> None:
         self._box = box = _box(problem)
+        self._problem, self._tally = problem, tally
         space = problem.space if box.stated is None else box.stated.value
         self._presenter = Presenter(space, problem.key_order, box.widen)
         listed = enumerate((problem.objective, problem.ineq, problem.eq))
         functions = [(kind, function) for kind, function in listed if function is not None]
+        self._functions = functions
         self._copies = range(len(functions))  # Each gets its own, which it is free to overwrite.
         self._outputs_at = functools.partial(_outputs, functions, problem.joint, problem.args)
 
@@ -76,8 +85,11 @@ class Caller:
     ) -> None:
         """Fill these rows of the sheet. After each point, `go_on` may leave the rest undone."""
         if self._box.vectorized:
-            outputs = self._outputs_at([self._presenter.batch(points) for _ in self._copies])
-            sheet.write_rows(rows, values.as_tables(KINDS, outputs, len(rows)))
+            copies = [self._presenter.batch(points) for _ in self._copies]
+            if self._box.timeout is None:
+                sheet.write_rows(rows, values.as_tables(KINDS, self._outputs_at(copies), len(rows)))
+            else:
+                self._batch_in_time(copies, sheet, rows)
             return
 
         def deliver(index: int, found: Row) -> bool:
@@ -85,15 +97,63 @@ class Caller:
             return go_on()
 
         each = list(zip(*(self._presenter.each(points) for _ in self._copies), strict=True))
-        row_at = functools.partial(_row, self._outputs_at)
-        executors.spread(self._box.executor, row_at, each, deliver)
+        if self._box.timeout is None:
+            row_at = functools.partial(_row, self._outputs_at)
+            executors.spread(self._box.executor, row_at, each, deliver)
+        else:
+            self._each_in_time(each, deliver)
+
+    def _each_in_time(self, each: list[Any], deliver: executors.Deliver) -> None:
+        def count(index: int, found: Row | Failure) -> bool:
+            self._tally.add(found)
+            return deliver(index, _FAILED if isinstance(found, Failure) else found)
+
+        self._in_time(each, functools.partial(_row, self._checked), count)
+
+    def _batch_in_time(self, copies: Any, sheet: Sheet, rows: Int[np.ndarray, " points"]) -> None:
+        def deliver(_: int, outputs: Any) -> bool:
+            if isinstance(outputs, Failure):
+                self._tally.add(Failure(f"were in a batch that {outputs.reason}"), len(rows))
+                outputs = np.full(len(rows), np.nan), None, None
+            else:
+                self._tally.add(outputs, len(rows))
+            sheet.write_rows(rows, values.as_tables(KINDS, outputs, len(rows)))
+            return True
+
+        self._in_time([copies], self._checked, deliver)
+
+    def _in_time(self, each: list[Any], read: Any, deliver: executors.Deliver) -> None:
+        assert self._box.timeout is not None
+        calls: list[Steps] = [
+            [
+                functools.partial(function, x, *self._problem.args)
+                for (_, function), x in zip(self._functions, copies, strict=True)
+            ]
+            for copies in each
+        ]
+        timeouts.spread(self._box.executor, calls, read, deliver, self._box.timeout)
+
+    def _checked(self, returned: list[Any]) -> Any:
+        """Treat what the functions returned elsewhere as if they had been called here."""
+        echoes = [(kind, lambda output: output) for kind, _ in self._functions]
+        return _outputs(echoes, self._problem.joint, (), returned)
 
 
-def call(problem: Statement, points: PyTree[np.ndarray], sizes: Sizes | None = None) -> Tables:
-    """Evaluate points, a row each. `sizes` are those of earlier batches, if there were any."""
+def call(
+    problem: Statement,
+    points: PyTree[np.ndarray],
+    sizes: Sizes | None = None,
+    tally: Tally | None = None,
+) -> Tables:
+    """Evaluate points, a row each. `sizes` are those of earlier batches, if there were any.
+
+    Failures are warned of at once, unless they go on the tally of a run.
+    """
+    tally, own = tally or _box(problem).tally, Tally()
     leaves, sizes = jax.tree.leaves(points), sizes or _box(problem).sizes
     sheet = Sheet(len(leaves[0]), sizes or (1, 0, 0), settled=sizes is not None)
-    Caller(problem).evaluate(leaves, sheet, np.arange(len(leaves[0])))
+    Caller(problem, tally or own).evaluate(leaves, sheet, np.arange(len(leaves[0])))
+    own.warn()
     fun, ineq, eq = np.split(sheet.table, np.cumsum(sheet.sizes[:2]), axis=1)
     return fun, ineq, eq
 
@@ -115,6 +175,22 @@ def call_back(
         return values.split(values.narrowed(table, dtype), sizes)
 
     return jax.pure_callback(on_host, skipped, problem, points, count, vmap_method="sequential")
+
+
+def warning_at_end(solve: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a traced `solve(problem, ...)` warn of its failed evaluations once it has a result."""
+
+    @functools.wraps(solve)
+    def wrapped(problem: Any, *others: Any) -> Any:
+        if (box := problem.black_box) is None or box.timeout is None:
+            return solve(problem, *others)
+        problem, tally = copy.copy(problem), Tally()
+        problem._set(black_box=box._replace(tally=tally))
+        result = solve(problem, *others)
+        jax.debug.callback(lambda _: tally.warn(), result.evals)
+        return result
+
+    return wrapped
 
 
 def count_outputs(problem: Statement, dtype: np.dtype) -> Sizes:

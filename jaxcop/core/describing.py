@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxcop.core.frozen import Opaque
 from jaxcop.core.order import in_order
+from jaxcop.lowlevel.unstable import is_tracer
 
 
 def describe_problem(problem: Any) -> str:
@@ -41,7 +42,7 @@ def _name(function: Any) -> str:
 def _brief(value: Any) -> str:
     value = value.value if isinstance(value, Opaque) else value
     if isinstance(value, np.ndarray | jax.Array):
-        is_number = value.ndim == 0 and not isinstance(value, jax.core.Tracer)
+        is_number = value.ndim == 0 and not is_tracer(value)
         return str(value) if is_number else f"{value.dtype}{list(value.shape)}"
     if isinstance(value, int | float | np.generic | None):
         return str(value)

@@ -157,6 +157,8 @@ def traced(
             with code.version(version):  # Or JAX would reuse its traces of helpers and loops.
                 return _values(source, in_order(reveal(x), source.key_order), args, dtype)
 
+        if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+            Snapshot(read, visit=jaxprs.renew_narrow_copy)
         program, constants = _program(values, [*numbers.values(), *point], len(numbers))
         # Taken afterwards, so that a function which counts its calls does not look edited.
         entry = Snapshot(read), program, constants
@@ -165,7 +167,7 @@ def traced(
         if not is_traced(constants) and not program.captures_tracers:
             known[key] = entry
     _, program, constants = entry
-    data = [*constants, *numbers.values()]
+    data = [*constants, *map(jaxprs.own_copy, numbers.values())]
     return Functions(program=program, data=data, n_closed=len(constants), noisy=like[1] is not None)
 
 

@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxcop.lowlevel.unstable import is_tracer
+
 
 class Status(enum.IntEnum):
     """Why a run ended. `INFEASIBLE` and `FAILED` replace the others if nothing was feasible."""
@@ -76,7 +78,7 @@ class Statuses(np.ndarray):
 
 def with_names(codes: Any) -> Any:
     """Return codes as `Statuses`, if their values are at hand."""
-    if isinstance(codes, jax.core.Tracer) or not getattr(codes, "is_fully_addressable", True):
+    if is_tracer(codes) or not getattr(codes, "is_fully_addressable", True):
         return codes
     if isinstance(codes, jax.Array | np.ndarray | np.generic) and codes.dtype.kind == "i":
         return np.asarray(codes).view(Statuses)

@@ -127,11 +127,13 @@ class _Reader:
 class Snapshot(_Reader):
     """All that a value holds and reads at one moment. It equals another only if surely the same.
 
-    It is for this process alone, so what cannot change counts by its identity.
+    It is for this process alone, so what cannot change counts by its identity. With `visit`, each
+    NumPy array goes there instead.
     """
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: Any, visit: Callable[[np.ndarray], None] | None = None) -> None:
         super().__init__()
+        self._visit = visit
         self._held: list[Any] = []
         self._room = _MAX_PARTS
         found = self.digest(value, "")
@@ -145,6 +147,9 @@ class Snapshot(_Reader):
         return hash(self._key)
 
     def _split(self, value: Any, place: str) -> tuple[str, Parts]:
+        if self._visit and type(value) in (np.ndarray, np.memmap) and not value.dtype.hasobject:
+            self._visit(value)
+            return "visited", ()
         self._room -= len(value) if type(value) in (list, tuple, dict, set) else 1
         self._room -= value.nbytes >> 10 if isinstance(value, np.ndarray) else 0
         if self._room < 0 or is_tracer(value):

@@ -196,7 +196,25 @@ def lifted(program: Program) -> tuple[Program, list[Any]]:
     fixed = {variable: value for variable, value in constants.items() if variable not in data}
     more = {"consts": list(fixed.values())} if hasattr(old, "consts") else {}
     new = old.replace(constvars=list(fixed), invars=[*data, *old.invars], eqns=equations, **more)
-    return closed(new, list(fixed.values())), list(data.values())
+    return closed(new, list(fixed.values())), list(map(own_copy, data.values()))
+
+
+def own_copy(value: Any) -> Any:
+    """Return data in the run's precision, in an array that `renew_narrow_copy` need not reach."""
+    if not isinstance(value, np.ndarray) or jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        return value
+    return np.asarray(value, jax.dtypes.canonicalize_dtype(value.dtype))
+
+
+def renew_narrow_copy(array: np.ndarray) -> None:
+    """Bring JAX's 32-bit copy of an array up to date.
+
+    For as long as any trace holds that copy, JAX hands it to new traces, even after an edit.
+    """
+    if array.dtype.kind in "iufc" and array.ndim and not _is_canonical(array.dtype):
+        for copy in jax.make_jaxpr(lambda: array)().consts:
+            if isinstance(copy, np.ndarray) and copy.flags.writeable:
+                np.copyto(np.asarray(copy), array, casting="unsafe")
 
 
 def _is_array(variable: Any) -> bool:

@@ -12,15 +12,15 @@ from typing import Any
 
 import jax
 
-INTERFACES: list[str] = []
-"""The dotted path of everything that is looked up here."""
+GROUPS: list[tuple[str, ...]] = []
+"""The dotted paths of everything that is looked up here."""
 
 _lost: list[str] = []
 
 
 def _group(fallback: str, *paths: str) -> Any:
     """Return a namespace of these objects, each under the last part of its path."""
-    INTERFACES.extend(paths)
+    GROUPS.append(paths)
     found = {}
     for path in paths:
         module, _, name = path.rpartition(".")

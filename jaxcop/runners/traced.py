@@ -6,6 +6,7 @@ import jax
 from jaxtyping import Array, UInt32
 
 from jaxcop.compiler import cache, platforms
+from jaxcop.core import blackbox
 from jaxcop.core.problem import Problem
 from jaxcop.core.result import Result
 from jaxcop.runners import lanes, stepping
@@ -25,6 +26,7 @@ def run(request: Request) -> Result:
     return cache.jitted(_solve, arguments)(*arguments)
 
 
+@blackbox.warning_at_end
 def _solve(problem: Problem, job: Job, seeds: UInt32[Array, "runs 2"]) -> Result:
     def one_run(seed: Seed) -> Result:
         # Fresh functions, so that JAX keeps no trace of them once this program is dropped.

@@ -62,6 +62,17 @@ def test_x_evaluates_to_fun_after_an_edit_in_place_which_compiles_nothing(run):
     assert cache.seconds_building() == before
 
 
+@pytest.mark.parametrize("size", [2, 1_000_000])
+def test_jaxs_narrow_copy_of_an_array_does_not_hide_an_edit(size):
+    centre = np.full(size, 0.25)
+    helper = jax.jit(lambda x: (x[0] - centre).max())
+    with jax.enable_x64(False):
+        helper(X)  # This trace holds the copy.
+        problems = [Problem(helper, BOX), Problem(lambda x, c: x[0] - c[0], BOX, args=(centre,))]
+        for centre[:] in (0.25, 0.75):
+            assert [each.evaluate(X).fun for each in problems] == [0.5 - centre[0]] * 2
+
+
 @pytest.mark.parametrize("kind", [np.asarray, jnp.asarray])
 @pytest.mark.parametrize("wrap", [lambda function: function, jax.jit])
 def test_closed_over_arrays_are_data_and_go_with_their_problem(kind, wrap):

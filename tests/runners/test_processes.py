@@ -1,9 +1,12 @@
 """What works under plain `jit` works in every kind of run. Each case needs a process of its own."""
 
+import importlib
 import os
 import re
+import runpy
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import pytest
@@ -132,9 +135,7 @@ class Mine(jaxcop.solvers.DE):
     def sample(self, key, task):
         return super().sample(key, task) * 0 + {}
 """
-    run = (
-        "import wave; print(jaxcop.minimize(Problem(jnp.sum, box), wave.Mine(), max_evals=99).x[0])"
-    )
+    run = "import wave; print(jaxcop.minimize(Problem(jnp.sum, box), wave.Mine(), max_evals=100).x[0])"
     for value in ("0.5", "0.125"):
         (tmp_path / "wave.py").write_text(module.format(value))
         assert output(run, folder=tmp_path, PYTHONDONTWRITEBYTECODE="1") == value
@@ -161,8 +162,8 @@ assert [{path!r} in str(each.message) for each in caught] == [True], caught
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("path", unstable.INTERFACES)
-def test_runs_stay_right_without_an_unstable_interface(path):
+@pytest.mark.parametrize("path", [paths[0] for paths in unstable.GROUPS])
+def test_runs_stay_right_without_a_group_of_unstable_interfaces(path):
     source = """
 centre = np.full(2, 0.2)
 problem = Problem(lambda x: ((x - centre) ** 2).sum(), box)
@@ -171,9 +172,25 @@ for centre[:] in (0.2, 0.7):
     np.testing.assert_allclose(problem.evaluate(found.x).fun, found.fun, atol=1e-6)
 run = lambda c: jaxcop.minimize(Problem(lambda x: ((x - c) ** 2).sum(), box), solver, max_evals=800)
 np.testing.assert_allclose(jax.vmap(run)(centre).x, 0.7, atol=0.01)
+check(problem, 0.7, fused=False)
 assert jaxcop.explain(problem, solver).path in ("one kernel", "plain")
 """
     output(source, HIDING.format(path=path))
+
+
+@pytest.mark.parametrize("paths", unstable.GROUPS)
+def test_each_lost_interface_warns_once_and_turns_off_its_group(paths, monkeypatch):
+    for path in paths:
+        module, _, name = path.rpartition(".")
+        others = dict(vars(importlib.import_module(module)))
+        others.pop(name, None)
+        others.pop("__getattr__", None)
+        with monkeypatch.context() as patch:
+            patch.setitem(sys.modules, module, types.SimpleNamespace(**others))
+            with pytest.warns(UserWarning, match=re.escape(path)) as caught:
+                loaded = runpy.run_path(unstable.__file__)
+        assert len(caught) == 1
+        assert sum(loaded[name] is None for name in loaded if not name.startswith("__")) == 1
 
 
 def test_unstable_interfaces_are_named_in_one_file():
