@@ -12,6 +12,7 @@ from typing import Any
 
 import jax
 
+from jaxcop.compiler import callbacks
 from jaxcop.compiler.rewriting import rewritten
 from jaxcop.core.functions import USERS_CALL
 from jaxcop.lowlevel import jaxprs, native, unstable
@@ -76,6 +77,7 @@ def compile_for_cpu(
     if not unstable.jaxprs:
         return finish(function)
     program, structure = jaxprs.trace(function, *arguments)
+    program = callbacks.widened(program)
 
     def compiled(program: Program, options: dict[str, Any]) -> jax.stages.Compiled:
         def run(*arguments: Any) -> Any:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from jaxcop.compiler import fusion
+from jaxcop.compiler import callbacks, fusion
 from jaxcop.lowlevel import jaxprs, unstable
 
 T = TypeVar("T")
@@ -80,7 +80,8 @@ def _batched(
 
 
 def _on_cpu(*inputs: Array, cpu: Form, **_: Any) -> Sequence[Array]:
-    return jaxprs.as_function(fusion.in_kernels(jax.make_jaxpr(cpu)(*inputs)))(*inputs)
+    program = callbacks.widened(jaxprs.trace(cpu, *inputs)[0])
+    return jaxprs.as_function(fusion.in_kernels(program))(*inputs)
 
 
 def _elsewhere(*inputs: Array, default: Form, **_: Any) -> Sequence[Array]:

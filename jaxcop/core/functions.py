@@ -43,6 +43,7 @@ class Program:
         values: The shapes of their values.
         captures_tracers: Whether it holds values that the caller is tracing.
         spreads: Whether they spread their work over a mesh of devices.
+        mesh: The mesh that the types of their values name, which may be empty.
     """
 
     def __init__(self, jaxpr: Any, start: int, direct: Callable[..., Any] | None) -> None:
@@ -56,6 +57,9 @@ class Program:
         call.__name__ = call.__qualname__ = USERS_CALL
         self._call = jax.jit(call)
         self.values = Values._make(map(jaxprs.blank, jaxpr.jaxpr.outvars))
+        self.mesh = max(
+            (each.sharding.mesh for each in jaxpr.out_avals), key=lambda mesh: mesh.size
+        )
         self.captures_tracers = is_traced(jaxpr.consts)
         self.spreads = jaxprs.may_hold(jaxpr, _SPREADING, compound=False)
         rules = self._with_rules() if jaxprs.may_hold(jaxpr, "custom_") else []

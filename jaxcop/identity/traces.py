@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxcop.identity.bytecode import library_name
 from jaxcop.identity.fingerprint import Fingerprint, fingerprint
-from jaxcop.lowlevel.jaxprs import Program, body, is_literal
+from jaxcop.lowlevel.jaxprs import CALLBACKS, Program, body, is_literal
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 _SPELLED = (type, jax.sharding.Mesh)
@@ -62,7 +62,7 @@ class Trace:
         for equation in jaxpr.eqns:
             name, parameters = equation.primitive.name, equation.params
             self._primitives.add(equation.primitive)
-            self.runs_python |= name in ("pure_callback", "io_callback")
+            self.runs_python |= name in CALLBACKS
             stated = [
                 (key, self._text(parameters[key], name.startswith(_HOLD_RULES)))
                 for key in sorted(parameters.keys() - {"name"})

@@ -14,6 +14,9 @@ Program = Any
 """A `Jaxpr`, or a `ClosedJaxpr` with its constants. Later versions of JAX have one class."""
 Equation = Any
 
+CALLBACKS = ("pure_callback", "io_callback")
+"""The operations whose values come from Python."""
+
 # The operations by which `jax.numpy` builds an index from plain numbers.
 _INDEXING: dict[str, Callable[..., Any]] = {
     "add": np.add,

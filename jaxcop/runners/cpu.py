@@ -47,7 +47,7 @@ def _in_threads(engine: engines.Engine, queue: Queue, workers: int) -> None:
 
     def work() -> None:
         try:
-            with jax.enable_x64(x64):  # A callback reads the mode of the thread that runs it.
+            with jax.enable_x64(x64):  # A `with` block of the caller's holds for one thread.
                 engine.work(queue)
         except BaseException as error:
             errors.append(error)

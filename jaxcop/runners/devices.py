@@ -6,6 +6,8 @@ from typing import Any
 
 import jax
 
+from jaxcop.core.functions import Functions
+from jaxcop.core.problem import Problem
 from jaxcop.core.settings import check_choice
 from jaxcop.lowlevel import forks
 from jaxcop.lowlevel.unstable import is_tracer
@@ -47,3 +49,11 @@ def alone(device: Any) -> Iterator[None]:
     in_mesh = not jax.sharding.get_abstract_mesh().empty
     with jax.set_mesh(None) if in_mesh else contextlib.nullcontext(), jax.default_device(device):
         yield
+
+
+def in_mesh_of(problem: Problem) -> contextlib.AbstractContextManager[Any]:
+    """Enter the mesh that the types of a problem's values name, so that a run's types match."""
+    mesh = problem.objective.program.mesh if isinstance(problem.objective, Functions) else None
+    if mesh is None or mesh.empty or not jax.sharding.get_abstract_mesh().empty:
+        return contextlib.nullcontext()
+    return jax.sharding.use_abstract_mesh(mesh)

@@ -1,5 +1,6 @@
 """The solver and the functions as one program, which makes whole runs between two returns."""
 
+import functools
 import time
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from jaxcop.core import memory
 from jaxcop.core.problem import Problem, functions_of
 from jaxcop.core.result import Result
 from jaxcop.lowlevel import native
+from jaxcop.runners import devices
 from jaxcop.runners.collecting import Queue
 from jaxcop.search import driver, loop, steps
 from jaxcop.search.driver import Run, Seed
@@ -34,8 +36,14 @@ class _Program:
         self.shapes: Run = cache.shapes(steps.unstarted, (job, _NO_SEEDS[0]), sizes)
         arguments = (problem, job, _NO_SEEDS, self.shapes, _orders(0, 0))
         if device is None:  # JAX chooses the shardings.
-            self.call: Any = jax.jit(lambda *arguments: _solve_chunk(*arguments))
-            self.capacity, self.needed = len(self.call.eval_shape(*arguments)[0].evals), 0
+            jitted = jax.jit(functools.partial(_solve_chunk))
+
+            def in_mesh(problem: Problem, *others: Any) -> Any:
+                with devices.in_mesh_of(problem):
+                    return jitted(problem, *others)
+
+            self.call: Any = in_mesh
+            self.capacity, self.needed = 1, 0
         else:
             self.call = cache.build(_solve_chunk, arguments, device)
             self.capacity = len(self.call.out_info[0].evals)

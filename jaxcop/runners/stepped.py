@@ -56,12 +56,7 @@ class _Functions:
 
     def __init__(self, functions: Functions, layout: Layout, device: Any) -> None:
         arguments, program = (layout.empty(), functions.data), functions.replace(data=[])
-        self.compiled = cache.build(slots.evaluate, arguments, device, layout, program, donate=True)
-        self.call: Callable[..., Any] = self.compiled
-        if functions.program.trace.objects:
-            # A callback that had to wait would run in XLA's thread, without this one's settings.
-            compiled = self.compiled
-            self.call = lambda table, data: compiled(table.block_until_ready(), data)
+        self.call = cache.build(slots.evaluate, arguments, device, layout, program, donate=True)
         self.rounds = 0
 
 
@@ -77,7 +72,7 @@ class Stepped:
             (solver.layout, device), functions, lambda: _Functions(functions, solver.layout, device)
         )
         self._data, self._job = jax.device_put(functions.data, device), solver.layout.job.pack(job)
-        programs = (solver.step, solver.begin, self.functions.compiled)
+        programs = (solver.step, solver.begin, self.functions.call)
         self.needed = max(map(executables.program_bytes, programs))
 
     def work(self, queue: Queue) -> None:

@@ -9,7 +9,7 @@ from jaxcop.compiler import cache, platforms
 from jaxcop.core import blackbox
 from jaxcop.core.problem import Problem
 from jaxcop.core.result import Result
-from jaxcop.runners import lanes, stepping
+from jaxcop.runners import devices, lanes, stepping
 from jaxcop.runners.request import Request
 from jaxcop.search import loop
 from jaxcop.search.driver import Seed
@@ -23,7 +23,8 @@ def run(request: Request) -> Result:
     if request.problem.black_box is not None:
         stepping.check_needs_no_jacobian(request.job)
     arguments = request.problem, request.job, request.seeds
-    return cache.jitted(_solve, arguments)(*arguments)
+    with devices.in_mesh_of(request.problem):
+        return cache.jitted(_solve, arguments)(*arguments)
 
 
 @blackbox.warning_at_end

@@ -99,6 +99,10 @@ def trial(fused=True):
         return check(Problem(objective, box), 0.3, seed=range(16), fused=fused).fun.dtype
 
 assert trial() == trial(fused=False) == np.float64
+with jax.enable_x64(True):
+    outside = Problem.from_numpy(simulate, box)
+    found = jax.jit(lambda: jaxcop.minimize(outside, solver, max_evals=800))()
+    assert float(found.fun) == simulate(found.x)
 if "fork" in multiprocessing.get_all_start_methods():
     with multiprocessing.get_context("fork").Pool(1) as pool:
         np.testing.assert_raises_regex(RuntimeError, "spawn", pool.apply_async(trial).get, 60)
