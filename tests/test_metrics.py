@@ -13,10 +13,12 @@ from jaxcop import metrics
 
 
 def plain_gd(points, front):
+    points = np.unique(points, axis=0)
     return np.linalg.norm(cdist(points, front).min(axis=1)) / len(points)
 
 
 def plain_spread(points, front):
+    points = np.unique(points, axis=0)
     gaps = np.sort(cdist(points, points), axis=1)[:, 1]
     to_extremes = cdist(front[front.argmax(axis=0)], points).min(axis=1).sum()
     scale = to_extremes + (len(points) - points.shape[1]) * gaps.mean()
@@ -24,7 +26,7 @@ def plain_spread(points, front):
 
 
 def plain_coverage(points, other):
-    return np.mean([(points <= row).all(axis=1).any() for row in other])
+    return np.mean([(points <= row).all(axis=1).any() for row in np.unique(other, axis=0)])
 
 
 def plain_ratio(points, front):
@@ -66,6 +68,42 @@ def test_batches_match_the_oracle(indicator, m):
     assert_allclose(indicator(points, front), expected)
 
 
+@pytest.mark.parametrize(
+    ("m", "dtype", "offset"), [(2, np.float64, 2.5e8), (2, np.float32, 1e3), (3, np.float64, -1e9)]
+)
+@pytest.mark.parametrize("indicator", ORACLES)
+def test_copies_and_offsets_cost_no_digits_in_jaxs_default_mode(indicator, m, dtype, offset):
+    points, mask, front = runs(m)
+    points[..., 10:, :], mask[..., 10:] = points[..., :10, :], mask[..., :10]
+    points, front = ((offset + 7 * each).astype(dtype) for each in (points, front))
+    with jax.enable_x64(False):
+        values = indicator(points, front, mask)
+    expected = each_run(
+        ORACLES[indicator], points[..., :10, :].astype(float), mask[..., :10], front.astype(float)
+    )
+    assert values.dtype == dtype
+    assert_allclose(values, expected, rtol=100 * np.finfo(dtype).eps)
+
+
+def test_a_float64_reference_keeps_its_digits_beside_float32_points():
+    points, reference = np.float32([[2**28, 0]]), np.array([[2**28 - 3.0, 0]])
+    with jax.enable_x64(False):
+        assert metrics.igd(points, reference) == 3
+        assert metrics.coverage(points, reference) == 0
+        assert jax.jit(lambda: metrics.igd(points, reference))() == 3
+
+
+def test_the_hypervolume_ratio_has_no_unit():
+    points, mask, front = runs(2)
+    units = np.array([1e-200, 1e-150])
+    expected = metrics.hypervolume_ratio(points, front, mask)
+    assert_allclose(metrics.hypervolume_ratio(points * units, front * units, mask), expected)
+    for unit in (1e-3, 1e3):
+        with pytest.warns(UserWarning, match="Objective 1 is constant"):
+            ratio = metrics.hypervolume_ratio([[2.5 * unit, 3.6]], [[2 * unit, 3]])
+        assert ratio == pytest.approx((4.2 - 2.5) * (6.3 - 3.6) / (2.2 * 3.3))
+
+
 @pytest.mark.parametrize("m", [2, 3])
 def test_hypervolume_ignores_points_beyond_the_reference_point(m):
     points, mask, _ = runs(m)
@@ -76,7 +114,7 @@ def test_hypervolume_ignores_points_beyond_the_reference_point(m):
 
 def test_gd_with_power_one_is_the_mean_distance():
     points, mask, front = runs(2)
-    expected = each_run(lambda p: moocore.igd(front, p), points, mask)
+    expected = each_run(lambda p: moocore.igd(front, np.unique(p, axis=0)), points, mask)
     assert_allclose(metrics.gd(points, front, mask, power=1), expected)
 
 

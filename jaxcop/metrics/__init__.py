@@ -3,8 +3,11 @@
 Each takes points of shape `(..., n, m)`, with any leading axes for runs, and returns a value per
 run. A row counts if its `mask` entry is true and its values are finite, so a result goes in as it
 is: `igd(result.fun, reference, mask=result.nondominated)`. Runs are taken a few at a time, so
-memory does not grow with their number. Objectives are not rescaled, except by
-`hypervolume_ratio`.
+memory does not grow with their number. Copies of a point count once. Objectives are not rescaled,
+except by `hypervolume_ratio`.
+
+Outside `jit` and `vmap`, float64 input is worked on in float64 even if JAX's 64-bit mode is off.
+The answer has the precision of the points, and in that case is a NumPy array.
 """
 
 from jaxcop.metrics.indicators import (

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,8 +13,13 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
 from jaxcop.errors import require
+from jaxcop.metrics.precision import in_full_precision
 
+RATIO_CORNER = 1.1
+"""The reference point of `hypervolume_ratio`, in each objective that is scaled to [0, 1]."""
 _PAIRS_AT_ONCE = 2**18
+_ROUNDING = 4
+"""An objective is constant on a front if it varies by at most so many units in the last place."""
 
 Points = Float[ArrayLike, "*runs n m"]
 Mask = Bool[ArrayLike, "*runs n"] | None
@@ -21,6 +27,7 @@ Reference = Float[ArrayLike, "r m"]
 PerRun = Float[Array, "*runs"]
 
 
+@in_full_precision
 def igd(points: Points, reference: Reference, mask: Mask = None) -> PerRun:
     """Inverted generational distance: the mean distance from a reference point to the set.
 
@@ -29,6 +36,7 @@ def igd(points: Points, reference: Reference, mask: Mask = None) -> PerRun:
     return _against_front(_igd, points, reference, mask)
 
 
+@in_full_precision
 def igd_plus(points: Points, reference: Reference, mask: Mask = None) -> PerRun:
     """IGD that counts only the objectives in which a point is worse than the reference point.
 
@@ -38,6 +46,7 @@ def igd_plus(points: Points, reference: Reference, mask: Mask = None) -> PerRun:
     return _against_front(_igd_plus, points, reference, mask)
 
 
+@in_full_precision
 def gd(points: Points, reference: Reference, mask: Mask = None, *, power: float = 2) -> PerRun:
     """Generational distance: `sum(d ** power) ** (1 / power) / n`, d from a point to the reference.
 
@@ -48,6 +57,7 @@ def gd(points: Points, reference: Reference, mask: Mask = None, *, power: float 
     return _against_front(_gd, points, reference, mask, power)
 
 
+@in_full_precision
 def spread(points: Points, reference: Reference, mask: Mask = None) -> PerRun:
     """Generalised spread: 0 for evenly spaced points that reach the reference's extremes.
 
@@ -58,6 +68,7 @@ def spread(points: Points, reference: Reference, mask: Mask = None) -> PerRun:
     return _against_front(_spread, points, reference, mask)
 
 
+@in_full_precision
 def coverage(points: Points, other: Points, mask: Mask = None, other_mask: Mask = None) -> PerRun:
     """Set coverage: the share of `other` that some row of `points` dominates or equals.
 
@@ -69,6 +80,7 @@ def coverage(points: Points, other: Points, mask: Mask = None, other_mask: Mask 
     return _over_runs(_coverage, (ours, theirs), (), partners=theirs.points.shape[-2])
 
 
+@in_full_precision
 def hypervolume(
     points: Points, reference_point: Float[ArrayLike, " m"], mask: Mask = None
 ) -> PerRun:
@@ -93,18 +105,40 @@ def hypervolume(
     return jnp.asarray(volumes)
 
 
+@in_full_precision
 def hypervolume_ratio(points: Points, reference_front: Reference, mask: Mask = None) -> PerRun:
     """The set's hypervolume divided by the reference front's, so that 1 matches that front.
 
-    Both are taken at 1.1 in every objective, after scaling the front to span [0, 1]. An objective
-    that is constant on the front is shifted only.
+    The reference point is 1.1 in every objective, after scaling the front to span [0, 1].
+
+    Warns:
+        UserWarning: If an objective is constant on the front, which then gives it no scale. It
+            is divided by the size of that constant, or by 1 if that is zero.
     """
     sets = _as_set(points, mask)
     front = _as_reference("reference_front", reference_front, sets)
-    extent = jnp.ptp(front, axis=0)
-    # Scaling multiplies both volumes alike, so only the corner has to move.
-    corner = front.min(axis=0) + 1.1 * jnp.where(extent > 0, extent, 1)
-    return hypervolume(sets.points, corner, sets.mask) / hypervolume(front, corner)
+    ideal, unit, flat = scales(front)
+    if not isinstance(flat, jax.core.Tracer) and flat.any():
+        warnings.warn(
+            f"Objective {int(flat.argmax()) + 1} is constant on the reference front, so the "
+            "hypervolume ratio depends on where its zero lies. Use hypervolume with a reference "
+            "point of your own.",
+            stacklevel=3,
+        )
+    corner = jnp.full_like(ideal, RATIO_CORNER)
+    found = hypervolume((sets.points - ideal) / unit, corner, sets.mask)
+    return found / hypervolume((front - ideal) / unit, corner)
+
+
+def scales(
+    front: Float[Array | np.ndarray, "r m"],
+) -> tuple[Float[Array, " m"], Float[Array, " m"], Bool[Array, " m"]]:
+    """Return a front's ideal point, the unit of each objective, and which ones are constant."""
+    xp = front.__array_namespace__()
+    ideal, size = front.min(axis=0), abs(front).max(axis=0)
+    extent = front.max(axis=0) - ideal
+    flat = extent <= _ROUNDING * jnp.finfo(front.dtype).eps * size
+    return ideal, xp.where(flat, xp.where(size > 0, size, 1), extent), flat
 
 
 class _Set(NamedTuple):
@@ -117,6 +151,14 @@ class _Set(NamedTuple):
     @property
     def size(self) -> Array:
         return jnp.sum(self.mask, dtype=self.points.dtype)
+
+    def distinct(self) -> "_Set":
+        """Return the set in some order, with every copy of a point but one masked out."""
+        keys = (~self.mask, *self.points.T)
+        left_out, *columns = jax.lax.sort(keys, num_keys=len(keys))
+        rows = jnp.stack(columns, axis=1)
+        new = jnp.append(True, (rows[1:] != rows[:-1]).any(axis=1))
+        return _Set(rows, ~left_out & new)
 
 
 def _as_set(points: Points, mask: Mask, name: str = "points", mask_name: str = "mask") -> _Set:
@@ -214,12 +256,14 @@ def _igd_plus(found: _Set, front: Array) -> Array:
 
 
 def _gd(found: _Set, front: Array, power: Array) -> Array:
+    found = found.distinct()
     distances = _distances(found.points, _Set(front, jnp.ones(len(front), bool)))
     norm = jnp.sum(distances**power, where=found.mask) ** (1 / power)
     return jnp.where(found.size > 0, norm / found.size, jnp.inf)
 
 
 def _spread(found: _Set, front: Array) -> Array:
+    found = found.distinct()
     n, m = found.points.shape
     rows = jnp.arange(n)
 
@@ -239,6 +283,7 @@ def _coverage(ours: _Set, theirs: _Set) -> Array:
         no_worse = (column <= value for column, value in zip(ours.points.T, point, strict=True))
         return jnp.any(functools.reduce(jnp.logical_and, no_worse, ours.mask))
 
+    theirs = theirs.distinct()
     covered = _map(is_covered, theirs.points, len(ours.points)).astype(theirs.points.dtype)
     return jnp.where(theirs.size > 0, theirs.mean(covered), ours.size > 0)
 
