@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import re
 import statistics
 
 import numpy as np
@@ -17,6 +18,7 @@ from jaxcop.study.reporting import (
     overviews,
     progress,
     rankings,
+    signed_ranks,
     standard,
     summaries,
 )
@@ -81,9 +83,86 @@ def test_comparisons_match_scipy():
     welch = [scipy.stats.ttest_ind(s, base, equal_var=False) for s in (low, same, low[:5])]
     np.testing.assert_allclose(frame[["Welch t", "Welch p"]], [tuple(test) for test in welch])
     ordered = [low, same, [value if value > 0 else 100 - value for value in lucky]]
-    expected = [scipy.stats.mannwhitneyu(sample, base).pvalue for sample in ordered]
+    expected = [scipy.stats.mannwhitneyu(sample, base, method="exact").pvalue for sample in ordered]
     np.testing.assert_allclose(frame["rank-sum p"], expected)
     np.testing.assert_allclose(frame["rank-sum Holm"], comparisons.holm(expected))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_rank_sum_test_is_exact_with_ties(seed):
+    rng = np.random.default_rng(seed)
+    a, b = (2.5e8 + rng.integers(0, 2 + seed % 5, rng.integers(2, 8)) for _ in "ab")
+    ranks = np.split(scipy.stats.rankdata([*a, *b]), [len(a)])
+    test = scipy.stats.permutation_test(ranks, lambda x, _, axis: x.sum(axis), n_resamples=np.inf)
+    assert comparisons.rank_sum(a, b)[0] == pytest.approx(test.pvalue)
+
+
+def test_large_samples_are_approximated_unless_nearly_all_runs_tie():
+    a, b = np.random.default_rng(0).uniform(0, 1, (2, 1000))
+    assert comparisons.rank_sum(a, b)[0] == scipy.stats.mannwhitneyu(a, b).pvalue
+    exact = scipy.stats.mannwhitneyu(a[:50], b[:50], method="exact").pvalue
+    assert comparisons.rank_sum(a[:50], b[:50])[0] == pytest.approx(exact)
+    fisher = scipy.stats.fisher_exact([[996, 4], [1000, 0]]).pvalue
+    assert comparisons.rank_sum(np.arange(1000) < 4, np.zeros(1000))[0] == pytest.approx(fisher)
+
+
+@pytest.mark.parametrize(("runs", "warned"), [(5, True), (6, False)])
+def test_too_few_runs_for_any_verdict_are_pointed_out(runs, warned):
+    frames = [runs_of(p, a=range(runs), b=range(10, 10 + runs)) for p in "1234567"]
+    table = standard_table(contest_of(*frames))
+    assert table.grid.totals[0][-1].text == ("0/0/7" if warned else "0/7/0")
+    assert bool(re.search("too few runs for any .* at least 6 of", table.note)) == warned
+
+
+def test_constant_samples_have_no_t_test():
+    frame = comparisons.baseline_table(contest_of(runs_of(a=[1, 1], b=[2, 2]))).frame
+    assert frame["Welch p"].isna().all()
+
+
+@pytest.mark.parametrize(("wins", "losses", "ties"), [(5, 0, 0), (6, 0, 3), (17, 7, 2)])
+def test_the_ranks_of_two_solvers_get_the_sign_test(wins, losses, ties):
+    contest = single_runs([[1, 2]] * wins + [[2, 1]] * losses + [[1, 1]] * ties)
+    p = scipy.stats.binomtest(wins, wins + losses).pvalue
+    assert rankings.rank_table(contest).frame["Holm p"][1] == pytest.approx(p)
+    np.testing.assert_allclose(rankings.posthoc_table(contest).frame.iloc[0, 4:].astype(float), p)
+    ranks, difference = rankings.mean_ranks(contest), rankings.critical_difference(contest)
+    assert bool(rankings.groups_alike(ranks.to_numpy(), difference)) == (p > 0.05)
+
+
+@pytest.mark.parametrize("shape", [(5, 3), (3, 4)])
+def test_friedmans_test_and_those_after_it_are_exact_for_few_problems(shape):
+    values = np.random.default_rng(5).integers(0, 3, shape) + np.arange(shape[1])
+    ranks = scipy.stats.rankdata(values, axis=1)
+    means = np.mean(list(itertools.product(*map(itertools.permutations, ranks))), axis=1)
+    table = rankings.posthoc_table(single_runs(values))
+    assert f"p = {np.mean(means.var(1) > ranks.mean(0).var() - 1e-9):.3g}." in table.note
+    for lead, p, nemenyi in table.frame[["lead", "p", "Nemenyi p"]].to_numpy():
+        assert p == pytest.approx(np.mean(abs(means[:, 0] - means[:, 1]) > lead - 1e-9))
+        assert nemenyi == pytest.approx(np.mean(np.ptp(means, axis=1) > lead - 1e-9))
+
+
+@pytest.mark.parametrize("problems", [5, 8, 10, 240])
+def test_the_signed_rank_test_matches_scipy(problems):
+    values = 2.5e8 + np.random.default_rng(problems).integers(0, 9, (problems, 2)) + [1, 0]
+    (row,) = signed_ranks.signed_rank_table(single_runs(values), "mean").frame.to_dict("records")
+    gains = values[:, 0] - values[:, 1]
+    method = scipy.stats.PermutationMethod(n_resamples=np.inf) if problems < 99 else "approx"
+    test = scipy.stats.wilcoxon(gains[gains != 0], method=method)
+    assert (min(row["R+"], row["R-"]), row["p"]) == pytest.approx(tuple(test))
+    assert (row["better"], row["equal"]) == ((gains > 0).sum(), (gains == 0).sum())
+
+
+def test_feasibility_outranks_any_gain_in_the_signed_rank_test():
+    frames = [
+        runs_of(a=[9, 9], b=[1, -1]),
+        runs_of("q", a=[1e9], b=[1]),
+        runs_of("r", a=[-3], b=[-1]),
+    ]
+    table = signed_ranks.signed_rank_table(contest_of(*frames, runs_of("s", a=[1])), "median")
+    assert table.frame[["better", "equal", "worse", "R+", "R-"]].values.tolist() == [
+        [2, 0, 1, 3, 3]
+    ]
+    assert "too few problems" in table.note
 
 
 @pytest.mark.parametrize(("tie", "verdict"), [(1e-8, "no difference"), (0, "worse")])
@@ -110,7 +189,7 @@ def test_effect_sizes_count_the_pairs_that_are_won():
 
 
 def test_friedman_ranks_match_scipy():
-    values = np.random.default_rng(1).uniform(0, 1, (6, 3)) + np.array([0, 0.3, 0.6])
+    values = np.random.default_rng(1).uniform(0, 1, (9, 6)) + np.linspace(0, 0.6, 6)
     table = rankings.rank_table(single_runs(values))
     frame, ranks = table.frame.sort_values("solver"), scipy.stats.rankdata(values, axis=1)
     np.testing.assert_allclose(frame["mean rank"], ranks.mean(0))
@@ -148,7 +227,8 @@ def test_post_hoc_tests_match_scikit_posthocs():
 
 
 @pytest.mark.parametrize(("solvers", "q"), [(2, 1.960), (4, 2.569), (10, 3.164)])
-def test_the_critical_difference_has_demsars_quantiles(solvers, q):
+def test_the_critical_difference_has_demsars_quantiles(solvers, q, monkeypatch):
+    monkeypatch.setattr(rankings, "_null", lambda _: None)
     difference = rankings.critical_difference(single_runs(np.ones((14, solvers))))
     assert difference == pytest.approx(q * math.sqrt(solvers * (solvers + 1) / 84), rel=3e-4)
 

@@ -18,6 +18,7 @@ from jaxcop.study.reporting import (
     notes,
     plots,
     rankings,
+    signed_ranks,
     standard,
     summaries,
 )
@@ -29,7 +30,7 @@ from jaxcop.study.reporting.tables import Table
 
 PLOT_FORMATS = ("svg", "pdf", "png")
 # Documents begin with the tables whose names end like this.
-_FIRST = ("ranks", "comparison", "cec2017", "cec2020")
+_FIRST = ("ranks", "comparison", "signed-rank", "cec2017", "cec2020")
 
 
 class Report:
@@ -183,6 +184,7 @@ class Report:
         yield (tests := comparisons.baseline_table(contest))
         yield rankings.rank_table(contest)
         yield rankings.posthoc_table(contest)
+        yield signed_ranks.signed_rank_table(contest, self._average)
         yield standard.comparison_table(contest, tests, self._average)
         known = {p: best for p in problems if (best := problems[p]["best_known"]) is not None}
         yield standard.comparison_table(contest, tests, self._average, known)
@@ -198,6 +200,7 @@ class Report:
             if measure == self._indicator:
                 self._contests.append(contest)
                 yield from (tests, rankings.rank_table(contest), rankings.posthoc_table(contest))
+                yield signed_ranks.signed_rank_table(contest, self._average)
             yield standard.comparison_table(contest, tests, self._average)
         yield summaries.indicator_table(runs)
 

@@ -1,5 +1,6 @@
 """Tests and effect sizes of each solver against a baseline, a problem at a time."""
 
+import itertools
 import math
 import warnings
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy  # Its submodules load when they are first used.
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
+from jaxcop.study.reporting import exact
 from jaxcop.study.reporting.contest import Contest
 from jaxcop.study.reporting.tables import Table
 
@@ -29,12 +31,23 @@ def holm(p_values: Sample) -> Sample:
     return np.minimum(adjusted, 1)
 
 
+def decidable(contest: Contest, least: Sample) -> Bool[np.ndarray, " tests"]:
+    """Return which tests could be significant, if each had the least p-value that it can have."""
+    return (holm(least) if contest.rules.correction == "holm" else least) <= contest.rules.alpha
+
+
+def level(contest: Contest) -> str:
+    """Say how small a p-value must be."""
+    correction = "with Holm's" if contest.rules.correction == "holm" else "without"
+    return f"{contest.rules.alpha:g}, {correction} correction"
+
+
 def rank_sum(costs: Sample, others: Sample) -> tuple[float, bool]:
-    """Return the two-sided p-value, with ties corrected for, and whether `costs` tend lower."""
-    if len(np.unique(np.concatenate([costs, others]))) == 1:
-        return 1.0, False
-    test = scipy.stats.mannwhitneyu(costs, others)
-    return test.pvalue, test.statistic < len(costs) * len(others) / 2
+    """Return the two-sided p-value, exact unless the samples are large, and whether `costs` tend lower."""
+    ranks = np.split(scipy.stats.rankdata(np.concatenate([costs, others])), [len(costs)])
+    if (p := exact.rank_sum_p(*ranks)) is None:
+        p = scipy.stats.mannwhitneyu(costs, others, method="asymptotic").pvalue
+    return p, ranks[0].mean() < ranks[1].mean()
 
 
 def a12(costs: Sample, others: Sample) -> float:
@@ -63,9 +76,9 @@ def baseline_table(contest: Contest) -> Table | None:
     frame["verdict"] = frame["verdict"].where(decided, SAME)
     note = (
         "Two-sided tests. Welch's t compares the means of the feasible runs. The rank-sum test "
-        "takes all runs, the infeasible ones last. Holm's correction is over all rows. The verdict "
-        f"on the solver is that of {deciding_test(contest)}. A12 is the chance that a run of the "
-        f"solver beats one of the baseline. {contest.caveats}"
+        "takes all runs, the infeasible ones last. Holm's correction is over all rows. A12 is the "
+        "chance that a run of the solver beats one of the baseline. The verdict on the solver is "
+        f"that of {deciding_test(contest)} {contest.caveats}"
     )
     formats = dict.fromkeys(frame.columns[2:7], ".3g") | {"A12": ".2f"}
     title = f"Tests on the {contest.measure.title}, against {contest.baseline}"
@@ -73,15 +86,32 @@ def baseline_table(contest: Contest) -> Table | None:
 
 
 def deciding_test(contest: Contest) -> str:
-    """Name the test that gives the verdicts."""
-    correction = "with Holm's" if contest.rules.correction == "holm" else "without"
-    return f"the rank-sum test at {contest.rules.alpha:g}, {correction} correction"
+    """End a sentence with the test that gives the verdicts, and warn if it cannot give any."""
+    return f"the Wilcoxon rank-sum test at {level(contest)}. {too_few_runs(contest)}".strip()
+
+
+def too_few_runs(contest: Contest) -> str:
+    """Return a warning if some verdicts could not be other than `SAME`, whatever the runs gave."""
+    sizes = contest.runs.groupby(["problem", "solver"]).size().unstack()
+    base = sizes.pop(contest.baseline).to_numpy()[:, None]
+    least = 2 / scipy.special.comb(sizes.to_numpy() + base, base)[np.isfinite(sizes + base)]
+    if (hopeless := np.count_nonzero(~decidable(contest, least))) == 0 or not contest.rules.alpha:
+        return ""
+    tests = len(least) if contest.rules.correction == "holm" else 1
+    enough = (
+        n for n in itertools.count(1) if 2 * tests / math.comb(2 * n, n) <= contest.rules.alpha
+    )
+    which = "any difference" if hopeless == len(least) else f"{hopeless:,} of the differences"
+    return (
+        f"Warning: there are too few runs for {which} in the {contest.measure.title} to be "
+        f"significant. That takes at least {next(enough)} of each solver."
+    )
 
 
 def _tests(group: pd.DataFrame, base: pd.DataFrame, sign: int) -> dict[str, Any]:
     samples = [sign * each["cost"].dropna().to_numpy() for each in (group, base)]
     t = p = math.nan
-    if min(map(len, samples)) > 1:
+    if min(map(len, samples)) > 1 and any(s.min() < s.max() for s in samples):
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             # The shift keeps equal constants from differing by the rounding of their means.
             t, p = scipy.stats.ttest_ind(*(s - samples[1][0] for s in samples), equal_var=False)

@@ -38,9 +38,9 @@ def critical_difference(contest: Contest) -> Any:
     for tick in range(1, k + 1, -(-k // 10)):
         axes.plot([tick, tick], [0, -0.3], **thin)
         write(axes, tick, -0.8, str(tick), ha="center")
-    axes.plot([1, min(1 + difference, k)], [-1.8, -1.8], marker="|", **thin)
-    beyond = ", more than the axis" * (difference > k - 1)
-    write(axes, 1, -2.6, f"critical difference {difference:.2f}{beyond}")
+    if difference <= k - 1:
+        axes.plot([1, 1 + difference], [-1.8, -1.8], marker="|", **thin)
+    write(axes, 1, -2.6, rankings.describe_difference(contest))
     title = f"Mean rank by the {contest.measure.title}"
     axes.text((1 + k) / 2, -3.8, title, ha="center", va="center", fontsize="medium")
     for i, (rank, label) in enumerate(zip(ranks, labels, strict=True)):

@@ -143,6 +143,6 @@ def _note(contest: Contest, frame: pd.DataFrame, average: str, tested: bool) -> 
     if tested:
         note += (
             "A solver is better (+) or worse (−) than the baseline, or not told apart from it (≈), "
-            f"by {deciding_test(contest)}. "
+            f"by {deciding_test(contest)} "
         )
     return note + contest.caveats
