@@ -27,7 +27,7 @@ def command(
     PAPER   PARTS
     mdedp   main, dedp, first-weights, max-weight, rivals, atmes
     mocode  main, engineering, rivals, engineering-rivals
-    democ   main, rivals, isres
+    democ   main, fitted, rivals, isres
     modesa  main, crowding
     cmboa   main, literal, migration, disturbance
 

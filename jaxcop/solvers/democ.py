@@ -22,6 +22,8 @@ from jaxcop.lowlevel.rows import take_rows, where_rows
 from jaxcop.search.population import Population
 from jaxcop.search.solver import Proposal, Setting, Solver, Task
 
+Rows = Int32[Array, " pop"]
+
 
 class DEMOCState(NamedTuple):
     """In both sets, `ineq` holds the violation of every constraint."""
@@ -35,7 +37,12 @@ class DEMOCState(NamedTuple):
 class DEMOC(Solver):
     """DE/rand/1/bin with orthogonal design, selected by dominance in the space of constraints.
 
-    The defaults are the paper's settings.
+    The defaults are the settings that the paper states. Its results are matched better by
+    `scale_factor=(0.2, 1)` and `truncation="any"`. Unlike the paper, this updates half of the
+    population at a time and limits the archive.
+
+    W. Gong and Z. Cai. A multiobjective differential evolution algorithm for constrained
+    optimization. IEEE Congress on Evolutionary Computation, 181-188, 2008.
 
     Attributes:
         pop_size: NP.
@@ -46,9 +53,12 @@ class DEMOC(Solver):
         elitist_after: λ, the share of the budget after which base vectors come from the archive.
         epsilon: The archive's ε for the objective and for the violation.
         archive_size: The most members that the archive holds.
-        start_levels: Q of the first batch, which has Q² points. `None` chooses a prime.
+        start_levels: Q of the first batch, which has Q² points. `None` means the authors'
+            max(11, variables - 1), with limits that follow `pop_size`.
         crossover_levels: Q of the orthogonal crossover, which costs Q² evaluations a generation.
         repair: `redraw`, `midpoint`, `reflect` or `clip`, for trials that leave the box.
+        truncation: Whom a trial may replace if neither it nor its parent dominates the other:
+            only the `parent`, or `any` member that it dominates, drawn at random.
     """
 
     pop_size: int = static(default=100)
@@ -62,6 +72,7 @@ class DEMOC(Solver):
     start_levels: int | None = static(default=None)
     crossover_levels: int = static(default=3)
     repair: str = "redraw"
+    truncation: str = "parent"
 
     def __post_init__(self) -> None:
         self._check_size("pop_size", 4, "for DE/rand/1")
@@ -76,11 +87,12 @@ class DEMOC(Solver):
         check_range("elitist_after", self.elitist_after, 0, 1)
         self._set(epsilon=checked_pair("epsilon", self.epsilon, 0))
         check_choice("repair", self.repair, REPAIRS)
+        check_choice("truncation", self.truncation, ("parent", "any"))
 
     def sample(self, key: Key[Array, ""], task: Task) -> Float[Array, "first dim"]:
         # Enough levels for a column per variable, but no more than about ten populations.
-        wanted = min(task.dim - 1, 3 * self._fewest_levels)
-        levels = self.start_levels or next_prime(max(wanted, self._fewest_levels))
+        least, most = (next_prime(times * self._fewest_levels) for times in (1, 3))
+        levels = self.start_levels or min(max(least, task.dim - 1), most)
         return kernels.orthogonal_sample(key, task.lower, task.upper, levels)
 
     def init(self, key: Key[Array, ""], task: Task, batch: Population) -> DEMOCState:
@@ -115,9 +127,14 @@ class DEMOC(Solver):
         batch, size = _with_excess(task, batch), self._batch_size
         trials, children = _split(batch, size)
         pool, turn = state.population.join(batch), jnp.arange(size, dtype=jnp.int32)
-        winners = jnp.where(_replaces(state.population, trials), self.pop_size + turn, turn)
         # The population is a queue: those who had their turn go to the back.
-        rows = jnp.concatenate([jnp.arange(size, self.pop_size, dtype=jnp.int32), winners])
+        if self.truncation == "any":
+            key, victim_key = random.split(key, 2)
+            rows = _ousting(victim_key, state.population, trials)
+            rows = jnp.concatenate([rows[size:], rows[:size]])
+        else:
+            winners = jnp.where(_replaces(state.population, trials), self.pop_size + turn, turn)
+            rows = jnp.concatenate([jnp.arange(size, self.pop_size, dtype=jnp.int32), winners])
 
         child = self.pop_size + size + kernels.argbest(children.violation, children.fun)
         unlucky = jnp.arange(self.pop_size) == random.integers(key, (), self.pop_size)
@@ -200,6 +217,27 @@ def _replaces(population: Population, trials: Population) -> Bool[Array, " trial
     # The two agree unless a trial and its parent are both infeasible.
     both_infeasible = jnp.any((trials.violation > 0) & (parents.violation > 0))
     return lax.cond(in_any_lane(both_infeasible), by_dominance, by_feasibility_rules)
+
+
+def _ousting(key: Key[Array, ""], population: Population, trials: Population) -> Rows:
+    """Return who holds each place, as rows of the population followed by the trials."""
+    size, parents = population.size, population.take(slice(trials.size))
+    turn, places = (jnp.arange(n, dtype=jnp.int32) for n in (trials.size, size))
+    wins = kernels.constrained_dominates(_scores(trials), _scores(parents))
+    undecided = ~wins & ~kernels.constrained_dominates(_scores(parents), _scores(trials))
+    rows = stored(jnp.concatenate([jnp.where(wins, size + turn, turn), places[trials.size :]]))
+
+    def oust() -> Rows:
+        members = _scores(population.join(trials).take(rows))
+        columns = Scores(*(field[:, None] for field in _scores(trials)))
+        beaten = undecided[:, None] & kernels.constrained_dominates(columns, members)
+        luck = jnp.where(beaten, random.uniform(key, beaten.shape, jnp.float32), -1)
+        chosen = beaten & (luck == luck.max(axis=1, keepdims=True))
+        # Of several trials that choose one member, the last stays.
+        last = jnp.where(chosen, turn[:, None], -1).max(axis=0)
+        return jnp.where(last >= 0, size + last, rows)
+
+    return lax.cond(in_any_lane(undecided.any()), oust, lambda: rows)
 
 
 def _split(points: Population, size: int) -> tuple[Population, Population]:

@@ -36,7 +36,7 @@ def test_reaches_the_papers_mean_on_g11():
     assert runs.fun.mean() == pytest.approx(0.7499, abs=1e-4)
 
 
-@pytest.mark.parametrize(("dim", "rows"), [(1, 121), (12, 121), (13, 169), (20, 361), (1000, 961)])
+@pytest.mark.parametrize(("dim", "rows"), [(1, 121), (12, 121), (13, 144), (20, 361), (1000, 961)])
 def test_size_of_the_first_batch(dim, rows):
     job = job_for(DEMOC(), jaxcop.Real(0, 1, shape=dim))
     assert jax.eval_shape(lambda: DEMOC().sample(KEY, job.task())).shape == (rows, dim)
@@ -80,9 +80,39 @@ def test_selection_truncation_and_archive():
     assert list(after.archive.x[: after.archived, 0]) == [17]
 
 
-def test_a_run_is_one_kernel():
+def test_an_undecided_trial_may_replace_any_member_that_it_dominates():
+    solver = DEMOC(pop_size=5, batches=1, archive_size=4, crossover_levels=2, truncation="any")
+    task = job_for(solver, jaxcop.Real([0], [99])).task()
+    parents = points(0, [[1, 9, 9], [9, 1, 4], [1, 8, 5], [1, 7, 6], [0, 5, 1]])
+    trials = [
+        [-5, 0, 9],  # Dominates its parent.
+        [0, 1, 6],  # Is dominated by its parent, so it goes although it dominates member 3.
+        [9, 99, 99],
+        [9, 99, 99],
+        [-1, 4, 4],  # Undecided against its parent, and dominates members 2 and 3.
+    ]
+    told = state_of(parents, parents.take(slice(4)), 4), points(10, trials + [[np.inf] * 3] * 4)
+    tell = jax.jit(lambda key: solver.tell(key, task, *told).population.x[:, 0])
+    outcomes = {tuple(tell(jax.random.key(seed)).tolist()) for seed in range(20)}
+    assert outcomes == {(10, 1, 14, 3, 4), (10, 1, 2, 14, 4)}
+
+
+@pytest.mark.full
+def test_the_fitted_settings_come_close_to_the_paper():
+    solver = DEMOC(scale_factor=(0.2, 1), truncation="any")
+    g01, g02 = (
+        jaxcop.minimize(jaxcop.problems.get(name), solver, seed=range(50))
+        for name in ("g01", "g02")
+    )
+    assert np.all(g01.feasible & g02.feasible)
+    assert g01.fun.max() < -15 + 1e-4
+    assert g02.fun.mean() <= -0.78
+
+
+@pytest.mark.parametrize("truncation", ["parent", "any"])
+def test_a_run_is_one_kernel(truncation):
     problem = jaxcop.problems.get("g05").anonymous()
-    job = job_for(DEMOC(), problem.space)
+    job = job_for(DEMOC(truncation=truncation), problem.space)
     program = jax.make_jaxpr(loop.solve)(problem, job, np.zeros(2, np.uint32))
     assert not fusion.obstacles(program.jaxpr)
 
@@ -96,6 +126,7 @@ def test_a_run_is_one_kernel():
         ({"epsilon": (0, -1)}, "epsilon must be between"),
         ({"elitist_after": 2}, "elitist_after"),
         ({"crossover_levels": 1}, "at least 2"),
+        ({"truncation": "all"}, "truncation"),
     ],
 )
 def test_bad_settings_are_named(settings, message):

@@ -88,4 +88,5 @@ def _protocol(study: Study, part: Part) -> str:
     text = f"{study.seeds:,} runs of {study.max_evals:,} evaluations"
     text += f" ({', '.join(own)})" if own else ""
     text += f", not the usual {part.study.seeds} runs" if study.seeds != part.study.seeds else ""
-    return text + (f", with equalities met to {part.eq_tol:g}." if part.eq_tol else ".")
+    text += f", with equalities met to {part.eq_tol:g}." if part.eq_tol else "."
+    return f"{text} {part.remark}".strip()

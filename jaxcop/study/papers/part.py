@@ -24,6 +24,8 @@ class Part(NamedTuple):
     """The part whose runs this one shares."""
     eq_tol: float | None = None
     """The tolerance of equalities, where it is not the problems' own."""
+    remark: str = ""
+    """What to know of its settings."""
 
 
 def published(paper: str, part: str, as_text: Sequence[str] = ()) -> pd.DataFrame:

@@ -31,7 +31,7 @@ def against_rivals(
         tables = [_means_table(means_title, means)] if means else []
         return tables + ([_tests_table(tests_title, tests)] if tests_title and tests else [])
 
-    return main._replace(judge=judge, runs_of=part)
+    return main._replace(judge=judge, runs_of=part, remark="")
 
 
 def t_test(ours: tuple[float, float, int], theirs: tuple[float, float, int]) -> tuple[float, float]:

@@ -9,6 +9,17 @@ from jaxcop.study.papers.rivals import against_rivals
 from jaxcop.study.papers.verdicts import judge
 from jaxcop.study.spec import Study
 
+_STATED = (
+    "These are the settings that the paper states, but its Table I was not made with them. Its "
+    "plotted run on g03 ends at 1.0045, where the stated tolerance allows 1.0005 at most, and its "
+    "means and success rates on g02 and g13 force larger deviations than it prints. The part "
+    "named fitted comes closer."
+)
+_FITTED = (
+    "F is uniform on (0.2, 1), and a trial that is incomparable with its parent replaces a random "
+    "member that it dominates. This is fitted to the paper's figures, and contradicts its text."
+)
+
 
 def mdedp() -> dict[str, Part]:
     """Return the main table, the ablation, the two studies of the weights, and the rivals."""
@@ -65,11 +76,14 @@ def mocode() -> dict[str, Part]:
 
 
 def democ() -> dict[str, Part]:
-    """Return the paper's one experiment, its rivals, and the strongest of them."""
-    main = _part("democ", "main", "DE-MOC, Table I", seeds=50, max_evals=100_000)
+    """Return the paper's one experiment in two readings, its rivals, and the strongest of them."""
+    part = functools.partial(_part, "democ", "main", seeds=50, max_evals=100_000)
+    main = part("DE-MOC, Table I", remark=_STATED)
+    closest = {"democ": {"scale_factor": (0.2, 1), "truncation": "any"}}
     title, isres = "ISRES, in DE-MOC's Tables II to IV", {"isres": {"name": "isres"}}
     return {
         "main": main,
+        "fitted": part("DE-MOC with fitted settings, Table I", closest, remark=_FITTED),
         "rivals": against_rivals(main, "democ", "main", "DE-MOC beside its rivals, Table III"),
         "isres": _part("democ", "isres", title, isres, seeds=30, max_evals=350_000),
     }
@@ -80,9 +94,10 @@ def _part(
     name: str,
     title: str,
     variants: Mapping[str, Mapping[str, Any]] | None = None,
+    remark: str = "",
     **protocol: Any,
 ) -> Part:
     figures = published(paper, name)
     solvers = [{"name": paper, "label": k, **v} for k, v in (variants or {paper: {}}).items()]
     study = Study(problems=list(figures["problem"].unique()), solvers=solvers, **protocol)
-    return Part(study, functools.partial(judge, title, figures, study.seeds))
+    return Part(study, functools.partial(judge, title, figures, study.seeds), remark=remark)

@@ -43,7 +43,7 @@ def level(contest: Contest) -> str:
 
 
 def rank_sum(costs: Sample, others: Sample) -> tuple[float, bool]:
-    """Return the two-sided p-value, exact unless the samples are large, and whether `costs` tend lower."""
+    """Return the two-sided p-value, exact if that is cheap, and whether `costs` tend lower."""
     ranks = np.split(scipy.stats.rankdata(np.concatenate([costs, others])), [len(costs)])
     if (p := exact.rank_sum_p(*ranks)) is None:
         p = scipy.stats.mannwhitneyu(costs, others, method="asymptotic").pvalue
