@@ -1,8 +1,7 @@
 """Rows from elsewhere: read from frames and files, checked, and scored as our own are."""
 
-import io
-import json
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from jaxcop.errors import require
-from jaxcop.study import entries, rows, store
+from jaxcop.study import entries, rows, sheets, store
 from jaxcop.study.pairs import Pair, Subject
 from jaxcop.study.text import decoded
 
@@ -19,30 +18,51 @@ _COUNTS = ("seed", "evals", "max_evals", "evals_to_success", "points")
 _INDICATORS = tuple(rows.INDICATOR_COLUMNS.values())
 _NUMBERS = ("fun", "violation", *_COUNTS, *_INDICATORS)
 _LISTS = ("x", "front", "history", "history_evals", "history_violation")
-_TRUTH = {"true": 1, "yes": 1, "1": 1, "1.0": 1, "false": 0, "no": 0, "0": 0, "0.0": 0}
+_LABELS = ("problem", "solver")
+_COLUMNS = {sheets.key(name): name for name in (*_LABELS, *_NUMBERS, "feasible", *_LISTS)}
+_KINDS = dict.fromkeys(_COUNTS, "a whole number") | dict.fromkeys(_LISTS, "a list of numbers")
+_KINDS |= {"feasible": "true or false", "front": "a list of points", "violation": "0 or more"}
+# Spreadsheets save truth values in their own language.
+_TRUE = ("true", "t", "yes", "y", "1", "1.0", "1,0", "wahr", "vrai", "verdadero", "vero")
+_FALSE = ("false", "f", "no", "n", "0", "0.0", "0,0", "falsch", "faux", "falso")
+_TRUTH = dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read(sources: Any, directory: Path) -> dict[tuple[str, str], pd.DataFrame]:
-    """Return the rows of frames and files by problem and solver, in the order of their seeds."""
-    frames = []
+class Rows(dict[tuple[str, str], pd.DataFrame]):
+    """Rows by problem and solver."""
+
+    notes: Sequence[str] = ()
+    """What may not have been read as it was meant."""
+
+
+def read(sources: Any, directory: Path) -> Rows:
+    """Return the rows of frames and files, in the order of their seeds."""
+    frames, found = [], Rows()
+    unused: list[str] = []
+    notes = []
     for source in sources:
         if not isinstance(source, pd.DataFrame | str | Path):
             raise ValueError(f"rows takes pandas frames, or CSV or Parquet files, not {source!r}.")
         is_frame = isinstance(source, pd.DataFrame)
         try:
-            frames.append(_normal(source if is_frame else _file(directory / source)))
+            sheet = _of_frame(source) if is_frame else _file(directory / source)
+            frames.append(_normal(sheet, unused))
         except ValueError as error:
             raise ValueError(f"{'rows' if is_frame else source}: {error}") from None
-    if not frames:
-        return {}
-    groups = pd.concat(frames, ignore_index=True).groupby(["problem", "solver"], sort=False)
-    return {labels: _of_one_pair(group, *labels) for labels, group in groups}
+        if frames[-1].empty:
+            notes.append(f"{'A frame' if is_frame else source} holds no rows.")
+    if frames:
+        groups = pd.concat(frames, ignore_index=True).groupby(list(_LABELS), sort=False)
+        found.update({labels: _of_one_pair(group, *labels) for labels, group in groups})
+    if unused:
+        notes.append(f"These columns of the rows are not used: {', '.join(dict.fromkeys(unused))}.")
+    found.notes = notes + _look_alikes(solver for _, solver in found)
+    return found
 
 
-def match(
-    groups: dict[tuple[str, str], pd.DataFrame], labels: list[str]
-) -> tuple[dict[str, dict[str, pd.DataFrame]], list[str]]:
-    """Return the rows of each of a study's problems by solver, and a note on those left out."""
+def match(groups: Rows, labels: list[str]) -> tuple[dict[str, dict[str, pd.DataFrame]], list[str]]:
+    """Return the rows of each of a study's problems by solver, and notes on what is left out."""
     known = {label.lower(): label for label in labels} | {label: label for label in labels}
     found: dict[str, dict[str, pd.DataFrame]] = {}
     others = []
@@ -52,7 +72,7 @@ def match(
         elif found.setdefault(label, {}).setdefault(solver, frame) is not frame:
             raise ValueError(f"The rows of {solver} spell {label} in several ways. Choose one.")
     note = f"The rows given for {store.some(list(dict.fromkeys(others)))} are left out, since the "
-    return found, [note + "study has no such problem."] * bool(others)
+    return found, [*groups.notes, *[note + "study has no such problem."] * bool(others)]
 
 
 def budget(frame: pd.DataFrame) -> int | None:
@@ -96,68 +116,92 @@ def table(pair: Pair) -> pa.Table:
     return rows.of_columns(pair, columns | {"violation": violation, "feasible": violation == 0}, {})
 
 
-def _file(path: Path) -> pd.DataFrame:
+def _look_alikes(solvers: Iterable[str]) -> list[str]:
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(solvers):
+        plain = unicodedata.normalize("NFKC", name).casefold().replace(" ", "").rstrip(".")
+        spellings.setdefault(plain, []).append(ascii(name))
+    return [
+        f"The rows name {' and '.join(names)}, which count as different solvers."
+        for names in spellings.values()
+        if len(names) > 1
+    ]
+
+
+def _file(path: Path) -> sheets.Sheet:
     if not path.is_file():
         raise ValueError(f"There is no file {path}.")
     if path.suffix.lower() == ".parquet":
-        return pd.read_parquet(path)
-    text = decoded(path.read_bytes())
-    separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    frame = pd.read_csv(io.StringIO(text), sep=separator, dtype=str, keep_default_na=False)
-    if not isinstance(frame.index, pd.RangeIndex):
-        raise ValueError("Its rows have more cells than its first line has names.")
-    if separator == ";":  # Spreadsheets write that where the decimal mark is a comma.
-        for name in frame.columns[frame.columns.str.strip().str.lower().isin(_NUMBERS)]:
-            frame[name] = frame[name].str.replace(",", ".")
-    return frame[(frame != "").any(axis=1)]
+        return _of_frame(pd.read_parquet(path))
+    if (data := path.read_bytes()).startswith(_WORKBOOKS):
+        raise ValueError("This is a workbook or an archive. Save the table as CSV.")
+    return sheets.read(decoded(data), _LABELS)
 
 
-def _normal(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the columns that mean something to a study, with numbers and lists as such."""
-    if {"problem", "solver", "seed"} & set(frame.index.names) - set(frame):
-        frame = frame.reset_index()
-    given = entries.normal_keys({name: column.tolist() for name, column in frame.items()})
+def _of_frame(frame: pd.DataFrame) -> sheets.Sheet:
+    named = {*map(sheets.key, frame.index.names)} - {*map(sheets.key, frame)}
+    frame = frame.reset_index() if named & {*_LABELS, "seed"} else frame
+    return sheets.Sheet(frame.set_axis(range(1, len(frame) + 1)), ",")
+
+
+def _normal(sheet: sheets.Sheet, unused: list[str]) -> pd.DataFrame:
+    """Return the columns that mean something to a study, and add the others to `unused`."""
+    given: dict[str, pd.Series] = {}
+    for title, column in sheet.frame.items():
+        if (name := _COLUMNS.get(sheets.key(title))) is None:
+            unused += [label] if (label := entries.one_line(title)) else []
+        elif given.setdefault(name, column) is not column:
+            raise ValueError(f"The column {name} is given twice.")
     columns: dict[str, list[Any]] = {}
-    for name in ("problem", "solver"):
-        if name not in given or any(map(_is_blank, given[name])):
+    for name in _LABELS:
+        if name not in given:
             raise ValueError(f"Every row needs a {name}, in a column of that name.")
-        columns[name] = [entries.one_line(label) for label in given[name]]
-    for name in (*_NUMBERS, "feasible", *_LISTS):
-        if name in given:
-            columns[name] = [_cell(name, cell, row) for row, cell in enumerate(given[name], 1)]
-    return pd.DataFrame(columns)
+        labels = given.pop(name).astype(object).map(entries.one_line, na_action="ignore")
+        if (blank := labels.isna() | (labels == "")).any():
+            raise ValueError(f"Every row needs a {name}, but row {blank.idxmax()} has none.")
+        columns[name] = labels.tolist()
+    figures = (cell for name in _NUMBERS if name in given for cell in given[name])
+    numbers = sheets.Numbers(figures, sheet.separator)
+    for name, column in given.items():
+        columns[name] = [_cell(name, cell, row, numbers) for row, cell in column.items()]
+    frame = pd.DataFrame(columns, columns=[name for name in _COLUMNS.values() if name in columns])
+    if "fun" in given:
+        _check_lacking(given["fun"], frame)
+    return frame
 
 
-def _is_blank(cell: Any) -> bool:
-    return not cell.strip() if isinstance(cell, str) else pd.isna(cell) is True
+def _check_lacking(cells: pd.Series, frame: pd.DataFrame) -> None:
+    """Refuse a word such as N/A for a feasible run's objective, which would count as failed."""
+    has_front = frame.reindex(columns=["front", *_INDICATORS]).notna().any(axis=1)
+    for row, cell in cells[((_violation(frame) == 0) & ~has_front).to_numpy()].items():
+        if isinstance(cell, str) and cell.strip() and sheets.is_blank(cell):
+            raise ValueError(f"fun must be a number, but in row {row} it is {cell!r}.")
 
 
-def _cell(name: str, cell: Any, row: int) -> Any:
-    if _is_blank(cell):
+def _cell(name: str, cell: Any, row: Any, numbers: sheets.Numbers) -> Any:
+    if sheets.is_blank(cell):
         return None if name in _LISTS else np.nan
     try:
         if name in _LISTS:
-            items = json.loads(cell) if isinstance(cell, str) else cell
-            values = np.array(list(items), float)
+            values = np.array(list(sheets.listed(cell) if isinstance(cell, str) else cell), float)
             if values.size and values.ndim != 1 + (name == "front"):
                 raise ValueError
             return (values.astype(int) if name == "history_evals" else values).tolist()
-        number = float(_TRUTH[str(cell).strip().lower()] if name == "feasible" else cell)
+        if name == "feasible":
+            return _TRUTH[str(cell).strip().lower()]
+        number = numbers(cell, whole=name in _COUNTS)
         if name in _COUNTS and not (number.is_integer() and 0 <= number <= 2**53):
             raise ValueError
         if name == "violation" and number < 0:
             raise ValueError
-    except (ValueError, TypeError, KeyError):
-        kinds = dict.fromkeys(_COUNTS, "a whole number") | dict.fromkeys(
-            _LISTS, "a list of numbers"
-        )
-        kinds |= {
-            "feasible": "true or false",
-            "front": "a list of points",
-            "violation": "0 or more",
-        }
+    except sheets.AmbiguousNumber:
         raise ValueError(
-            f"{name} must be {kinds.get(name, 'a number')}, but in row {row} it is {cell!r:.60}."
+            f"{name} in row {row} is {cell!r}, which may hold a decimal mark or a separator of "
+            "thousands. Write every number with a decimal point, and without such separators."
+        ) from None
+    except (ValueError, TypeError, KeyError):
+        raise ValueError(
+            f"{name} must be {_KINDS.get(name, 'a number')}, but in row {row} it is {cell!r:.60}."
         ) from None
     return number
 

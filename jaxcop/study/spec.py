@@ -39,6 +39,7 @@ class Study:
             optimizer on an `Attempt`. An entry may also be a mapping of `name` with a `label`, a
             `max_evals`, settings, or a `grid` that maps settings to lists of values.
         rows: Results from elsewhere, a row per run: pandas frames, or CSV or Parquet files.
+            With these, `solvers` may be empty.
         seeds: The number of runs of each solver on each problem.
         first_seed: The seed of the first run. The others follow it.
         max_evals: The evaluations that each run may use, or `"official"` for those that each
@@ -52,7 +53,7 @@ class Study:
     """
 
     problems: Sequence[str | Problem | Mapping[str, Any]]
-    solvers: Sequence[str | Solver | Callable[..., Any] | Mapping[str, Any]]
+    solvers: Sequence[str | Solver | Callable[..., Any] | Mapping[str, Any]] = ()
     rows: Sequence[pd.DataFrame | str | Path] | pd.DataFrame | str | Path = ()
     seeds: int = 30
     first_seed: int = 0
@@ -66,10 +67,12 @@ class Study:
 
     def __post_init__(self) -> None:
         history = Study.history if self.history is True else self.history or 0
+        rows = list(self.rows) if isinstance(self.rows, list | tuple) else [self.rows]
+        only_rows = rows and isinstance(self.solvers, list | tuple) and not self.solvers
         vars(self).update(
             problems=entries.as_list("problems", self.problems),
-            solvers=entries.as_list("solvers", self.solvers),
-            rows=list(self.rows) if isinstance(self.rows, list | tuple) else [self.rows],
+            solvers=[] if only_rows else entries.as_list("solvers", self.solvers),
+            rows=rows,
             seeds=entries.count("seeds", self.seeds),
             first_seed=entries.count("first_seed", self.first_seed, least=0),
             max_evals=entries.budget(self.max_evals),
@@ -109,7 +112,7 @@ class Study:
             for key in table:
                 if key not in known:
                     raise unknown_name("key", key, known)
-            for key in ("problems", "solvers"):
+            for key in ("problems",) if "rows" in table else ("problems", "solvers"):
                 if key not in table:
                     raise ValueError(f"The key {key} is missing. It takes a list of names.")
             return cls(**table, directory=path.parent)
@@ -133,7 +136,7 @@ class Study:
             found = [contenders.solvers_of(entry, self.directory) for entry in self.solvers]
         return entries.distinct(each for group in found for each in group)
 
-    def added_rows(self) -> dict[tuple[str, str], pd.DataFrame]:
+    def added_rows(self) -> added.Rows:
         """Return the rows from elsewhere, by problem and solver."""
         return added.read(self.rows, self.directory)
 
