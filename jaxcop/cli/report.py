@@ -36,6 +36,12 @@ def _choice(name: str, values: list[str], text: str) -> Any:
 @_choice("--correction", ["holm", "none"], "How verdicts allow for their number.")
 @click.option("--alpha", default=0.05, show_default=True, help="The significance level.")
 @click.option("--tie", default=1e-8, show_default=True, help="Values this near the best are equal.")
+@click.option(
+    "--at-evals",
+    type=options.Count(),
+    multiple=True,
+    help="Give the errors after so many evaluations too. Repeat it for more.",
+)
 @click.option("--latex-width", default=345.0, show_default=True, help="Of your text, in points.")
 @click.option(
     "--ioh",

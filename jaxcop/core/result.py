@@ -26,7 +26,7 @@ class Status(enum.IntEnum):
     CONVERGED = 4
     """The solver's own stopping rule ended it, or no point of a discrete space was left."""
     STOPPED = 5
-    """The callback ended it."""
+    """The callback ended it, or in a study an outside optimizer returned early."""
     INFEASIBLE = 6
     """Nothing was feasible, so the result is the least violating point."""
     FAILED = 7

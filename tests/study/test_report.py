@@ -94,6 +94,8 @@ def test_the_page_stands_alone_and_shows_names_as_text(saved):
         *(f"02-constr-{kind}" for kind in ("convergence", "boxes", "fronts")),
         *("03-own-boxes", "03-own-fronts", "04-brief-convergence", "04-brief-boxes"),
         *("all-run-lengths", "objective-critical-difference", "hypervolume-critical-difference"),
+        *(f"{stem}-sensitivity-1-scale-factor" for stem in ("01-up-1", "objective")),
+        *(f"{stem}-sensitivity-1-max-evals" for stem in ("02-constr", "03-own", "hypervolume")),
     }
     assert len(page.links) == len(plots)
     for name in ("01-up-1-convergence", "01-up-1-boxes", "objective-critical-difference"):
@@ -105,7 +107,7 @@ def test_the_page_opens_with_the_ranking(saved):
     page = (saved / "report.html").read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)</h2>", page)[:4] == [
         "Friedman ranks by the objective",
-        "Friedman ranks by the hypervolume",
+        "Friedman ranks by the hypervolume ratio",
         "All problems",
         "Mean (std) of the objective, against a_b &amp; &lt;c&gt;",
     ]

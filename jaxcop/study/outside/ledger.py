@@ -59,7 +59,8 @@ class Ledger:
     def result(self) -> dict[str, Any]:
         """Return what `stacked` takes."""
         answer = self._answer()
-        status = Status.BUDGET if self.evals == self.max_evals else Status.CONVERGED
+        # Why a function returned is unknown: its own limit on iterations is as likely as not.
+        status = Status.BUDGET if self.evals == self.max_evals else Status.STOPPED
         if answer.violation[0] > 0:
             status = Status.FAILED if answer.violation[0] == np.inf else Status.INFEASIBLE
         known = self._history | {self._slot(self.evals): (self.evals, answer)}

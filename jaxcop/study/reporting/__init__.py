@@ -3,20 +3,24 @@
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from jaxcop.core.settings import check_choice, check_range
-from jaxcop.study.entries import one_line
+from jaxcop.study.entries import count, one_line
 from jaxcop.study.reporting import (
+    cec2006,
     comparisons,
     competitions,
     documents,
     files,
     ioh,
     latex,
+    milestones,
     notes,
     plots,
+    protocol,
     rankings,
     signed_ranks,
     standard,
@@ -31,6 +35,8 @@ from jaxcop.study.reporting.tables import Table
 PLOT_FORMATS = ("svg", "pdf", "png")
 # Documents begin with the tables whose names end like this.
 _FIRST = ("ranks", "comparison", "signed-rank", "cec2017", "cec2020")
+# Text leaves these out, with the post-hoc tests and the indicators that were not chosen.
+_LONG = {"indicators", "cec2006-errors", "cec2006-success", "problems", "runs", "settings"}
 
 
 class Report:
@@ -51,6 +57,7 @@ class Report:
         average: `mean` for mean (std) in the tables of problems by solvers, or `median` for
             median (IQR).
         correction: `holm`, or `none` for verdicts that are not corrected for their number.
+        at_evals: Numbers of evaluations at which to give the errors too, from the runs' histories.
 
     Attributes:
         tables: Those that apply, by name.
@@ -73,9 +80,13 @@ class Report:
         indicator: str = "hypervolume",
         average: str = "mean",
         correction: str = "holm",
+        at_evals: Iterable[int] | int = (),
     ) -> None:
         check_range("alpha", alpha, 0, 1)
         check_range("tie", tie, 0)
+        several_marks = isinstance(at_evals, Iterable) and not isinstance(at_evals, str)
+        marks: Any = at_evals if several_marks else [at_evals]
+        self._at_evals = sorted({count("at_evals", each) for each in marks})
         measures = INDICATORS | {each.title.lower(): each for each in INDICATORS.values()}
         self._indicator = measures[find("indicator", indicator, list(measures))]
         self._average = find("average", average, list(standard.AVERAGES))
@@ -84,12 +95,19 @@ class Report:
         baseline = chosen.solver("baseline", baseline) if baseline else None
         self._rules = Rules(baseline, alpha, tie, correction)
 
-        self._unequal = notes.unequal_budgets(chosen)
-        self._warnings = notes.gaps(chosen)
-        if self._unequal:
-            self._warnings.insert(0, notes.budget_warning(self._unequal))
+        unequal, short = notes.unequal_budgets(chosen), notes.unspent(chosen)
+        self._doubts = {
+            "Warning: budgets are unequal on {}.": set(unequal),
+            "Warning: on {}, a solver left much of its budget unspent.": {p for p, _ in short},
+            "On {}, the reference front is pooled from the study's own runs.": set(chosen.pooled),
+            "Warning: on {}, indicators from elsewhere may have another definition or reference.": (
+                notes.frontless(chosen)
+            ),
+        }
+        self._warnings = notes.unspent_warning(short) + notes.beaten(chosen) + notes.gaps(chosen)
+        if unequal:
+            self._warnings.insert(0, notes.budget_warning(unequal))
             warnings.warn(self._warnings[0], stacklevel=2)
-        self.notes = notes.protocol(chosen) + self._warnings
 
         self._contests: list[Contest] = []
         with_fronts = [name for name, about in chosen.problems.items() if about["objectives"] > 1]
@@ -99,7 +117,12 @@ class Report:
             found += self._objective_tables(chosen.runs[~several])
         if several.any():
             found += self._front_tables(chosen.runs[several])
+        found += [protocol.settings_table(chosen), protocol.problem_table(chosen)]
+        found += [protocol.run_table(chosen)]
         self.tables: dict[str, Table] = {table.name: table for table in found if table is not None}
+        tested = [contest for contest in self._contests if len(contest.solvers) > 1]
+        self._warnings += filter(None, map(comparisons.too_few_runs, tested))
+        self.notes = notes.protocol(chosen) + self._warnings
 
     def __str__(self) -> str:
         return self.render()
@@ -173,7 +196,7 @@ class Report:
         return Path(path)
 
     def _contest(self, runs: pd.DataFrame, measure: Measure) -> Contest:
-        return Contest(runs, measure, self._selection.solvers, self._rules, self._unequal)
+        return Contest(runs, measure, self._selection.solvers, self._rules, self._doubts)
 
     def _objective_tables(self, runs: pd.DataFrame) -> Iterator[Table | None]:
         problems, contest = self._selection.problems, self._contest(runs, OBJECTIVE)
@@ -190,9 +213,13 @@ class Report:
         yield standard.comparison_table(contest, tests, self._average, known)
         yield competitions.cec2017_table(contest)
         yield competitions.cec2020_table(contest, problems)
+        yield milestones.error_table(self._selection, runs, self._at_evals)
+        yield cec2006.error_table(self._selection, runs)
+        success = summaries.success_rule(study["success_tolerance"], relative)
+        yield cec2006.success_table(self._selection, runs, success)
 
     def _front_tables(self, runs: pd.DataFrame) -> Iterator[Table | None]:
-        yield summaries.front_table(runs, self._selection.pooled)
+        yield summaries.front_table(runs, list(self._selection.pooled))
         for measure in dict.fromkeys([self._indicator, *INDICATORS.values()]):
             if (contest := self._contest(runs, measure)).runs.empty:
                 continue
@@ -203,12 +230,13 @@ class Report:
                 yield signed_ranks.signed_rank_table(contest, self._average)
             yield standard.comparison_table(contest, tests, self._average)
         yield summaries.indicator_table(runs)
+        yield protocol.reference_table(self._selection)
 
     def _document(self, form: str, images: Sequence[tuple[Plot, bytes]]) -> str:
         tables = list(self.tables.values())
         if form == "text":
             long = {f"{name}-comparison" for name in INDICATORS if name != self._indicator.name}
-            long |= {"indicators", *(name for name in self.tables if name.endswith("-posthoc"))}
+            long |= _LONG | {name for name in self.tables if name.endswith("-posthoc")}
             tables = [table for table in tables if table.name not in long]
         first = [table for kind in _FIRST for table in tables if table.name.endswith(kind)]
         ranks = sum(table.name.endswith(_FIRST[0]) for table in first)

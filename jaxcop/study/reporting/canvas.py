@@ -44,7 +44,7 @@ class Canvas:
     def line(self, solver: str, x: np.ndarray, y: np.ndarray, panel: int = 0, **look: Any) -> Any:
         """Draw a solver's curve with its marker at the end, and return its colour."""
         style = self.styles[solver]
-        look |= {"linestyle": _DASHES[style % len(_DASHES)], "markevery": [len(x) - 1]}
+        look = {"linestyle": _DASHES[style % len(_DASHES)], "markevery": [len(x) - 1]} | look
         (line,) = self.panels[panel].plot(x, y, label=solver, **_marker(style), **look)
         self._legend.setdefault(solver, line)
         return COLOURS[style]

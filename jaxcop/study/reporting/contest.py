@@ -1,11 +1,12 @@
 """Solvers compared by one measure: the order of merit that every test and rank rests on."""
 
 import functools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
+from jaxcop.metrics.indicators import RATIO_CORNER
 from jaxcop.metrics.scoring import MORE_IS_BETTER
 from jaxcop.study.rows import INDICATOR_COLUMNS
 
@@ -18,19 +19,46 @@ class Measure(NamedTuple):
         column: Where the runs hold it.
         title: What readers call it.
         sign: Multiplied by this, lower is better.
+        definition: What a reader needs to compute it.
     """
 
     name: str
     column: str
     title: str
     sign: int = 1
+    definition: str = ""
 
 
+_UNSCALED = "in the objectives' own units"
+_DEFINITIONS = {
+    "IGD": f"IGD is the mean distance from the reference front to the points found, {_UNSCALED}.",
+    "IGD+": (
+        "IGD+ is the mean distance from the reference front to the region that the points found "
+        f"dominate, {_UNSCALED}."
+    ),
+    "GD": (
+        "GD is the root of the summed squared distances from the points found to the reference "
+        f"front, over their number, {_UNSCALED}."
+    ),
+    "spread": f"Spread is the generalized Δ, by distances to nearest neighbours {_UNSCALED}.",
+    "hypervolume": (
+        "The hypervolume is given as a ratio to that of the reference front. The reference point "
+        f"is {RATIO_CORNER:g} in every objective, after scaling that front to span 0 to 1."
+    ),
+}
 OBJECTIVE = Measure("objective", "fun", "objective")
 INDICATORS = {
-    column: Measure(column, column, title, -1 if title in MORE_IS_BETTER else 1)
+    column: Measure(
+        column,
+        column,
+        "hypervolume ratio" if title == "hypervolume" else title,
+        -1 if title in MORE_IS_BETTER else 1,
+        _DEFINITIONS[title],
+    )
     for title, column in INDICATOR_COLUMNS.items()
 }
+Doubts = Mapping[str, Collection[str]]
+"""Sentences with a `{}` for a number of problems, each with the problems that it is true of."""
 
 
 class Rules(NamedTuple):
@@ -53,7 +81,7 @@ class Contest:
         measure: What is compared.
         solvers: Their order. It may name some that have no runs here.
         rules: The baseline is the first solver if the one that these name has no runs here.
-        unequal: The problems on which budgets differ.
+        doubts: What the reader of any table must know of some problems.
 
     Attributes:
         runs: With `cost`, the value as it is compared, and `merit`, a run's rank on its problem.
@@ -65,7 +93,7 @@ class Contest:
         measure: Measure,
         solvers: Sequence[str],
         rules: Rules,
-        unequal: Collection[str] = (),
+        doubts: Doubts | None = None,
     ) -> None:
         runs = runs[runs[measure.column].notna() | ~runs["feasible"]]
         cost = (measure.sign * runs[measure.column]).where(runs["feasible"])
@@ -76,7 +104,7 @@ class Contest:
         )
         order = keys.groupby(list(keys), dropna=False).ngroup()
         self.runs = runs.assign(cost=cost, merit=order.groupby(runs["problem"]).rank())
-        self.measure, self.rules, self._unequal = measure, rules, unequal
+        self.measure, self.rules, self._doubts = measure, rules, doubts or {}
         present = set(runs["solver"].unique())
         self.solvers = [solver for solver in solvers if solver in present]
         self.baseline = next((s for s in (rules.baseline, *solvers) if s and s in present), "")
@@ -103,9 +131,10 @@ class Contest:
     def caveats(self) -> str:
         """The end of every note, since a table may be printed without the rest of its report."""
         text = f"Values within {self.rules.tie:g} of a problem's best are equal."
-        if unequal := sum(problem in self._unequal for problem in self.ranks.index):
-            text += f" Warning: budgets are unequal on {counted(unequal, 'problem')}."
-        return text
+        for sentence, problems in self._doubts.items():
+            if number := sum(problem in problems for problem in self.ranks.index):
+                text += f" {sentence.format(counted(number, 'problem'))}"
+        return f"{self.measure.definition} {text}".strip()
 
 
 def counted(number: int, noun: str) -> str:

@@ -13,6 +13,7 @@ from jaxcop.study.reporting.progress import Curve
 
 ERROR_FLOOR = 1e-10
 _DOTS = 100
+_LINEAR_GAP = 0.05
 
 Styles = Mapping[str, int]
 Groups = Mapping[str, pd.DataFrame]
@@ -29,8 +30,8 @@ def convergence(
     origin: float | None,
 ) -> Any:
     """Draw the quartiles of each solver's feasible runs, and below the violation of its others."""
-    bands = {solver: (evals, _above(q, origin)) for solver, (evals, q) in bands.items()}
-    parts = [(bands, _axis_name(measure, origin))] if bands else []
+    bands = {solver: (evals, above(q, origin)) for solver, (evals, q) in bands.items()}
+    parts = [(bands, axis_name(measure, origin))] if bands else []
     parts += [(dict(violations), "violation of\ninfeasible runs")] if violations else []
     canvas = Canvas(title, styles, len(parts))
     for solver in styles:
@@ -44,8 +45,12 @@ def convergence(
     for axes, (curves, name) in zip(canvas.panels, parts, strict=True):
         values = np.concatenate([quartiles.ravel() for _, quartiles in curves.values()])
         axes.set_ylabel(name)
-        _scale(axes, "y", values)
-    _evaluations_axis(canvas.panels[-1], groups)
+        scale(axes, "y", values)
+    steps = [evals for curves, _ in parts for evals, _ in curves.values()]
+    # Records are spaced geometrically, so few of them would leave long gaps on a linear axis.
+    gap = max(np.diff(evals).max(initial=0) / max(evals[-1], 1) for evals in steps)
+    first = min(evals[0] for evals in steps) if gap > _LINEAR_GAP else 0
+    _evaluations_axis(canvas.panels[-1], groups, first)
     return canvas.finish({solver: _feasible(runs) for solver, runs in groups.items()})
 
 
@@ -57,7 +62,7 @@ def boxes(
     left, height = inches(labels) + 0.25, 0.95 + 0.36 * len(groups)
     figure = new_figure(left + 4, height)
     figure.subplots_adjust(left / (left + 4), 0.6 / height, 1 - 0.3 / (left + 4), 1 - 0.35 / height)
-    axes = figure.add_subplot(xlabel=_axis_name(measure, origin), ylim=(len(groups) - 0.5, -0.5))
+    axes = figure.add_subplot(xlabel=axis_name(measure, origin), ylim=(len(groups) - 0.5, -0.5))
     drawn = []
     for y, (solver, runs) in enumerate(groups.items()):
         values, colour = runs[column][runs["feasible"]].to_numpy(), COLOURS[styles[solver]]
@@ -65,15 +70,15 @@ def boxes(
             text = f"median violation {runs['violation'].median():.2g}"
             write(axes, 0.5, y, text, transform=axes.get_yaxis_transform(), ha="center", c="0.35")
             continue
-        lower, median, upper = _above(progress.quartiles(values), origin)
-        drawn.append(values := np.sort(_above(values, origin)))
+        lower, median, upper = above(progress.quartiles(values), origin)
+        drawn.append(values := np.sort(above(values, origin)))
         axes.plot(values[[0, -1]], [y, y], "|-", color=colour, linewidth=1)
         axes.fill_between([lower, upper], y - 0.3, y + 0.3, color=colour, alpha=0.3)
         axes.plot([median] * 2, [y - 0.3, y + 0.3], color=colour, linewidth=2.2, label=solver)
         if len(values) <= _DOTS:
             heights = y + 0.4 * (np.arange(len(values)) * 0.618 % 1 - 0.5)
             axes.plot(values, heights, ".", color="0.15", markersize=2.5)
-    _scale(axes, "x", np.concatenate([[], *drawn]))
+    scale(axes, "x", np.concatenate([[], *drawn]))
     if not drawn:
         axes.set_xticks([])
     axes.set_yticks(range(len(groups)), labels, parse_math=False, fontsize=9)
@@ -87,13 +92,17 @@ def run_lengths(title: str, styles: Styles, groups: Groups) -> Any:
     if not any(runs["success"].any() for runs in groups.values()):
         return None
     canvas = Canvas(title, styles)
+    lengths = {
+        solver: runs["evals_to_success"].fillna(runs["evals"])[runs["success"]].to_numpy()
+        for solver, runs in groups.items()
+    }
+    first = max(1, np.concatenate(list(lengths.values())).min()) / 1.5
     for solver, runs in groups.items():
-        lengths = runs["evals_to_success"].fillna(runs["evals"])[runs["success"]].to_numpy()
-        gains = np.full(len(lengths), 1 / len(runs))
-        curve = progress.accumulated(lengths, gains, 0, runs["evals"].max())
+        gains, last = np.full(len(lengths[solver]), 1 / len(runs)), runs["evals"].max()
+        curve = progress.accumulated(lengths[solver], gains, min(first, last), last)
         canvas.line(solver, *curve, drawstyle="steps-post")
-    _evaluations_axis(canvas.axes, groups)
-    return canvas.finish(ylabel="share of runs that have succeeded", ylim=(-0.03, 1.03))
+    _evaluations_axis(canvas.axes, groups, first)
+    return canvas.finish(ylabel="share of successful runs (ECDF)", ylim=(-0.03, 1.03))
 
 
 def fronts(
@@ -109,15 +118,17 @@ def fronts(
     return canvas.finish(remarks, xlabel="$f_1$", ylabel="$f_2$")
 
 
-def _above(values: np.ndarray, origin: float | None) -> np.ndarray:
+def above(values: np.ndarray, origin: float | None) -> np.ndarray:
+    """Return distances to the best known objective, if that is given."""
     return values if origin is None else np.maximum(values - origin, ERROR_FLOOR)
 
 
-def _axis_name(measure: str, origin: float | None) -> str:
+def axis_name(measure: str, origin: float | None) -> str:
+    """Name what `above` returns."""
     return measure if origin is None else f"{measure} − best known"
 
 
-def _scale(axes: Any, name: str, values: np.ndarray) -> None:
+def scale(axes: Any, name: str, values: np.ndarray) -> None:
     """Make the axis `x` or `y` logarithmic if its values range widely, or lie on the floor."""
     values, axis = values[np.isfinite(values)], getattr(axes, f"{name}axis")
     least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
@@ -136,8 +147,17 @@ def _feasible(runs: pd.DataFrame) -> str:
     return "" if count == len(runs) else f" ({count:,}/{len(runs):,} feasible)"
 
 
-def _evaluations_axis(axes: Any, groups: Groups) -> None:
+def _evaluations_axis(axes: Any, groups: Groups, first: float) -> None:
+    """Make the axis logarithmic from `first`, unless that is zero or leaves only a short range."""
     last = max(1, *(runs["evals"].max() for runs in groups.values()))
-    axes.set(xlabel="evaluations", xlim=(0, 1.03 * last))
-    axes.locator_params(axis="x", nbins=5, integer=True)
+    if 0 < 4 * first <= last:
+        axes.set(xlabel="evaluations", xscale="log", xlim=(first, last * (last / first) ** 0.03))
+        axes.xaxis.set_tick_params(which="minor", label1On=False)
+        if last < 100 * first:
+            axes.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
+        elif last > 1e5 * first:  # Written out, so many powers of ten would run together.
+            return
+    else:
+        axes.set(xlabel="evaluations", xlim=(0, 1.03 * last))
+        axes.locator_params(axis="x", nbins=5, integer=True)
     axes.xaxis.set_major_formatter("{x:,.0f}")

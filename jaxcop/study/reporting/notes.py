@@ -1,26 +1,36 @@
 """What a reader must know of the runs before trusting their figures."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 
 from jaxcop.study.entries import one_line
+from jaxcop.study.reporting.contest import counted
 from jaxcop.study.reporting.selection import Selection
 
 _STOPPED_EARLY = ("target", "patience", "converged")
 _NAMED = 6
+_ENOUGH_SPENT = 0.8
 
 
 def protocol(selection: Selection) -> list[str]:
     """Say what was run, and with what."""
-    study, seeds = selection.study, selection.runs["seed"]
-    budgets = dict.fromkeys(pair["max_evals"] for pair in selection.pairs.values())
-    budget = " or ".join("the solver's own" if b is None else f"{b:,}" for b in budgets)
-    notes = [
-        f"{len(seeds):,} runs in {study['dtype']}, with seeds {seeds.min()} to {seeds.max()}. "
-        f"Budget of evaluations: {budget}."
-    ]
-    for environment in selection.manifest["environments"]:
+    study, runs = selection.study, selection.runs
+    added = [name for name, solver in selection.described.items() if solver["class"] == "rows"]
+    seeds, notes = runs["seed"][~runs["solver"].isin(added)], []
+    if len(seeds):
+        notes.append(
+            f"{counted(len(seeds), 'run')} in {study['dtype']}, with seeds {seeds.min()} to "
+            f"{seeds.max()}."
+        )
+    if others := len(runs) - len(seeds):
+        notes.append(f"{counted(others, 'run')} from elsewhere, taken on trust: {_some(added)}.")
+    budgets = dict.fromkeys(map(_budget, selection.pairs.values()))
+    notes = [" ".join([*notes, f"Budget of evaluations: {' or '.join(budgets)}."])]
+    if len(seeds) and study.get("patience"):
+        notes[0] += f" Runs stop after {counted(study['patience'], 'generation')} without progress."
+    for environment in selection.manifest["environments"] if len(seeds) else ():
         notes.append(f"Run with {_versions(environment)}.")
     shown = {pair["solver"]: name for (_, name), pair in selection.pairs.items()}
     for solver in study["solvers"]:
@@ -41,6 +51,54 @@ def gaps(selection: Selection) -> list[str]:
         notes.append(f"Unknown budget: the rows of {_some(solvers)} do not say what they spent.")
     failures = selection.manifest.get("failures", {})
     return notes + [one_line(f"Failed: {name}. {why}") for name, why in failures.items()]
+
+
+def unspent(selection: Selection) -> dict[tuple[str, str], tuple[float, int]]:
+    """Return the mean evaluations and the budget of the pairs that left much of it unspent."""
+    means = selection.runs.groupby(["problem", "solver"], sort=False)["evals"].mean()
+    return {
+        names: (spent, budget)
+        for names, spent in means.items()
+        if (budget := selection.pairs[names]["max_evals"]) and spent < _ENOUGH_SPENT * budget
+    }
+
+
+def unspent_warning(short: dict[tuple[str, str], tuple[float, int]]) -> list[str]:
+    """Say who left much of the budget unspent, with the plainest case."""
+    if not short:
+        return []
+    problem, solver = min(short, key=lambda names: short[names][0] / short[names][1])
+    spent, budget = short[problem, solver]
+    return [
+        f"Warning: much of the budget was left unspent by {_some(s for _, s in short)}. On "
+        f"{problem}, {solver} used {spent:,.0f} of {budget:,} evaluations on average. If a limit "
+        "of its own stopped it, the comparison is unfair to it."
+    ]
+
+
+def beaten(selection: Selection) -> list[str]:
+    """Say where a feasible run is clearly below the best known objective."""
+    runs = selection.runs
+    floors = runs["problem"].map({name: selection.floor(name) for name in selection.problems})
+    if (below := runs[runs["feasible"] & (runs["fun"] < floors)]).empty:
+        return []
+    return [
+        f"Warning: runs of {_some(below['solver'].unique())} end below the best known objective "
+        f"of {_some(below['problem'].unique())}, so their errors are negative. Check that they had "
+        "the same problem, precision and tolerance of equalities."
+    ]
+
+
+def frontless(selection: Selection) -> set[str]:
+    """Return the problems for which rows from elsewhere brought indicators but no front."""
+    return {
+        problem
+        for (problem, solver), pair in selection.pairs.items()
+        if "runs" in pair
+        and selection.problems[problem]["objectives"] > 1
+        and problem not in selection.pooled
+        and any(table["front"].null_count for table in selection.chunks(problem, solver, ["front"]))
+    }
 
 
 def unequal_budgets(selection: Selection) -> dict[str, dict[str, int]]:
@@ -67,6 +125,12 @@ def budget_warning(unequal: dict[str, dict[str, int]]) -> str:
         f"Unequal budgets on {_some(unequal)}: {least} had {budgets[least]:,} evaluations on "
         f"{problem}, and {most} had {budgets[most]:,}. Tests and ranks favour the larger budget."
     )
+
+
+def _budget(pair: dict[str, Any]) -> str:
+    if pair["max_evals"] is None:
+        return "not stated" if "runs" in pair else "the solver's own"
+    return f"{pair['max_evals']:,}"
 
 
 def _versions(versions: dict[str, str]) -> str:

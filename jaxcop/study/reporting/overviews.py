@@ -79,4 +79,4 @@ def run_lengths(
         curve = progress.accumulated(evals, shares / len(bests), min(first, last), last)
         canvas.line(solver, *curve, drawstyle="steps-post")
     canvas.axes.set(xlabel="evaluations", xscale="log")
-    return canvas.finish(ylabel="share of targets reached", ylim=(-0.03, 1.03))
+    return canvas.finish(ylabel="share of targets reached (ECDF)", ylim=(-0.03, 1.03))

@@ -12,7 +12,7 @@ import pyarrow as pa
 from jaxcop.errors import require
 from jaxcop.metrics import plots as front_plots
 from jaxcop.study import reading
-from jaxcop.study.reporting import figures, overviews, progress, rankings
+from jaxcop.study.reporting import figures, overviews, progress, rankings, sensitivity
 from jaxcop.study.reporting.canvas import MAX_SOLVERS
 from jaxcop.study.reporting.contest import OBJECTIVE, Contest
 from jaxcop.study.reporting.figures import Groups, Styles
@@ -26,9 +26,9 @@ CAPTIONS = {
         "apart."
     ),
     "all-run-lengths": (
-        "Run lengths over all problems: the share of targets reached, from 100 down to 1e-8 above "
-        "the best known objective, or else the best one found. A target counts from the first "
-        "record that meets it, and in a run without a history from its end."
+        "ECDF of run lengths over all problems: the share of targets reached, from 100 down to "
+        "1e-8 above the best known objective, or else the best one found. A target counts from the "
+        "first record that meets it, and in a run without a history from its end."
     ),
     "convergence": (
         "Convergence: the median and the band between the quartiles, of the runs that end "
@@ -36,8 +36,14 @@ CAPTIONS = {
         f"shown by their violation. Distances to the best known stop at {figures.ERROR_FLOOR:g}."
     ),
     "boxes": "Boxes: the quartiles of the feasible runs, with whiskers to the best and the worst.",
-    "run-lengths": "Run lengths: the share of all runs that succeed within so many evaluations.",
-    "fronts": "Fronts: that of each solver's median run. The known front is grey.",
+    "run-lengths": "ECDF of run lengths: the share of runs that succeed in so many evaluations.",
+    "sensitivity": (
+        "Sensitivity: the median and quartiles against one setting, of solvers that differ in "
+        "nothing else. Infeasible runs count as the worst, and a figure that falls among them is "
+        "left out."
+    ),
+    "all-sensitivity": "Sensitivity: the mean rank among all solvers, against one setting.",
+    "fronts": "Pareto fronts: that of each solver's median run. The known front is grey.",
     "parallel-coordinates": "Parallel coordinates: a line for each point of the same fronts.",
 }
 
@@ -46,8 +52,9 @@ class Plot(NamedTuple):
     """A Matplotlib figure.
 
     Attributes:
-        kind: `convergence`, `boxes`, `run-lengths`, `fronts` or `parallel-coordinates`, or for all
-            problems `critical-difference` or `all-run-lengths`.
+        kind: `convergence`, `boxes`, `run-lengths`, `sensitivity`, `fronts` or
+            `parallel-coordinates`, or for all problems `critical-difference`, `all-run-lengths` or
+            `all-sensitivity`.
         problem: The problem's label. It is empty for a plot of all problems.
         name: A name that is safe for a file and that no other plot has.
         figure: The figure.
@@ -75,13 +82,24 @@ def draw(selection: Selection, contest: Contest) -> Iterator[Plot]:
     best = contest.ranks.mean().nsmallest(MAX_SOLVERS).index
     styles = {solver: i for i, solver in enumerate(s for s in contest.solvers if s in best)}
     numbers = {problem: number for number, problem in enumerate(selection.problems, 1)}
-    for problem, groups in contest.by_problem():
-        if groups := {solver: groups[solver] for solver in styles if solver in groups}:
+    sweeps = {
+        f"sensitivity-{number}-{slug(sweep.setting)}": sweep
+        for number, sweep in enumerate(sensitivity.sweeps(selection, contest), 1)
+    }
+    for problem, every in contest.by_problem():
+        stem = f"{numbers[problem]:02}-{slug(problem)}"
+        if groups := {solver: every[solver] for solver in styles if solver in every}:
             own = {solver: styles[solver] for solver in groups}
             for kind, figure in _figures(selection, contest, problem, own, groups):
                 if figure is not None:
-                    name = f"{numbers[problem]:02}-{slug(problem)}-{kind}"
-                    yield Plot(kind, problem, name, figure)
+                    yield Plot(kind, problem, f"{stem}-{kind}", figure)
+        for name, sweep in sweeps.items():
+            origin = _origin(selection, problem, every) if contest.measure == OBJECTIVE else None
+            if (figure := sensitivity.values(sweep, contest, problem, every, origin)) is not None:
+                yield Plot("sensitivity", problem, f"{stem}-{name}", figure)
+    for name, sweep in sweeps.items():
+        if (figure := sensitivity.ranks(sweep, contest)) is not None:
+            yield Plot("all-sensitivity", "", f"{contest.measure.name}-{name}", figure)
     if rankings.has_pairs(contest):
         name = f"{contest.measure.name}-critical-difference"
         yield Plot("critical-difference", "", name, overviews.critical_difference(contest))
@@ -120,8 +138,7 @@ def _origin(selection: Selection, problem: str, groups: Groups) -> float | None:
     best = selection.problems[problem]["best_known"]
     if best is None:
         return None
-    goal = selection.problems[problem].get("goal")
-    floor = best - (selection.study["success_tolerance"] if goal is None else goal - best)
+    floor = selection.floor(problem)
     return None if any((runs["cost"] < floor).any() for runs in groups.values()) else best
 
 

@@ -26,15 +26,15 @@ def stored_front(folder: Path, problem: dict[str, Any]) -> Front | None:
 
 def score_against_pool(
     folder: Path, study: dict[str, Any], problem: dict[str, Any], runs: pd.DataFrame
-) -> None:
-    """Fill in a problem's indicators in `runs`, against the best of every solver's first runs."""
+) -> Front | None:
+    """Return the best of every solver's first runs, and fill in `runs` with indicators to it."""
     pairs = [pair for pair in study["pairs"] if pair["problem"] == problem["label"]]
     m, rows = problem["objectives"], runs["problem"] == problem["label"]
     firsts = [reading.first_runs(folder, study, pair, ["front"], POOLED_RUNS) for pair in pairs]
     padded = [reading.padded_fronts(table["front"].drop_null(), m) for table in firsts]
     pool = np.concatenate([points[mask] for points, mask in padded])
     if len(pool) == 0:
-        return
+        return None
     front = np.unique(require("moocore", "study").filter_dominated(pool), axis=0)
     front = front[np.unique(np.linspace(0, len(front) - 1, REFERENCE_POINTS).astype(int))]
     width = int(runs.loc[rows, "points"].max())
@@ -53,3 +53,4 @@ def score_against_pool(
                 for name, indicator in INDICATORS.items():
                     values = in_blocks(indicator, points, front, mask)
                     runs.loc[where, INDICATOR_COLUMNS[name]] = values[known]
+    return front

@@ -23,9 +23,10 @@ class Selection:
     Attributes:
         problems: What the manifest says of each, and its `number` in the study.
         solvers: Their names, in order.
+        described: What the manifest says of each.
         pairs: What the manifest says of each problem and solver.
         runs: A row for each finished run, by problem, solver and seed.
-        pooled: The problems whose reference front is made of the study's own runs.
+        pooled: The reference fronts that are made of the study's own runs, by problem.
     """
 
     def __init__(
@@ -53,17 +54,17 @@ class Selection:
         }
         self.problems = {name: stored[label] for label, name in problem_names.items()}
         self.solvers = list(self._solver_names.values())
+        by_label = dict(zip(labels, study["solvers"], strict=True))
+        self.described = {name: by_label[label] for label, name in self._solver_names.items()}
 
         runs = reading.load(folder)
         if runs.empty:
             raise ValueError(f"{folder} holds no finished run yet.")
-        self.pooled = [
-            name
+        self.pooled = {  # Before choosing, so that a solver's figures stay what they are.
+            name: references.score_against_pool(folder, study, self.problems[name], runs)
             for name in dict.fromkeys(problem for problem, _ in self.pairs)
             if self.problems[name]["objectives"] > 1 and self.reference(name) is None
-        ]
-        for name in self.pooled:  # Before choosing, so that a solver's figures stay what they are.
-            references.score_against_pool(folder, study, self.problems[name], runs)
+        }
         as_stored = list(self.pairs.items()) == list(pairs.items())
         self.runs = runs if as_stored else self._chosen(runs)
 
@@ -71,6 +72,13 @@ class Selection:
         """Return the shown name of a solver that is called by its new name or its old one."""
         names = {name: name for name in self.solvers} | self._solver_names
         return names[find(kind, wanted, list(names))]
+
+    def floor(self, problem: str) -> float:
+        """Return the objective below which a run has clearly beaten the best known one."""
+        best, goal = (self.problems[problem].get(name) for name in ("best_known", "goal"))
+        if best is None:
+            return -np.inf
+        return best - (self.study["success_tolerance"] if goal is None else goal - best)
 
     def reference(self, problem: str) -> references.Front | None:
         """Return a problem's known front."""

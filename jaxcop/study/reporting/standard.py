@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxcop.study.reporting.cells import Cell, Grid
 from jaxcop.study.reporting.comparisons import BETTER, SAME, WORSE, deciding_test
-from jaxcop.study.reporting.contest import Contest
+from jaxcop.study.reporting.contest import Contest, counted
 from jaxcop.study.reporting.tables import Table
 
 AVERAGES = {"mean": "std", "median": "IQR"}
@@ -131,7 +131,11 @@ def _totals(contest: Contest, frame: pd.DataFrame) -> list[Cell]:
 
 
 def _note(contest: Contest, frame: pd.DataFrame, average: str, tested: bool) -> str:
-    note = f"{'Lower' if contest.measure.sign > 0 else 'Higher'} is better"
+    least, most = int(frame["runs"].min()), int(frame["runs"].max())
+    note = f"Over {f'{least:,} to ' * (least < most)}{counted(most, 'run')}"
+    if (evals := contest.runs.get("evals")) is not None and evals.notna().all():
+        note += f" of up to {counted(int(evals.max()), 'evaluation')}"
+    note += f". {'Lower' if contest.measure.sign > 0 else 'Higher'} is better"
     note += ", and the best is in bold. " if frame["best"].any() else ". "
     if (frame["feasible runs"] < frame["runs"]).any():
         note += (

@@ -7,15 +7,25 @@ from typing import Any
 import pandas as pd
 
 from jaxcop.metrics.scoring import MORE_IS_BETTER, statistics
+from jaxcop.study.reporting.contest import INDICATORS
 from jaxcop.study.reporting.tables import Table
 from jaxcop.study.rows import INDICATOR_COLUMNS
 
 _COUNTS = {"runs": ",d", "feasible": ".1%"}
 _LEVELS = ("best", "median", "mean", "worst")
 _MEASURES = {"points": "points"} | INDICATOR_COLUMNS
-_FRONT_NOTE = (
-    "Lower is better, but for points and hypervolume, which is a share of the reference front's."
+_FRONT_NOTE = " ".join(
+    [
+        "Lower is better, but for the number of nondominated points and the hypervolume.",
+        *(measure.definition for measure in INDICATORS.values()),
+    ]
 )
+
+
+def success_rule(tolerance: float, relative: bool) -> str:
+    """Say when a run succeeds."""
+    margin = f"{tolerance:g}" + " times max(1, |best known|)" * relative
+    return f"A run succeeds if it is feasible and at most {margin} above the best known objective."
 
 
 def objective_table(runs: pd.DataFrame, success_tolerance: float, relative: bool = False) -> Table:
@@ -24,11 +34,10 @@ def objective_table(runs: pd.DataFrame, success_tolerance: float, relative: bool
         names | _counts(group) | statistics(group["fun"][group["feasible"]]) | _success(group)
         for names, group in _pairs(runs)
     ]
-    margin = f"{success_tolerance:g}" + " times max(1, |best known|)" * relative
     note = (
-        "Best to std are over the feasible runs. A run succeeds when it is feasible and at most "
-        f"{margin} above the best known objective. Expected evals is all evaluations "
-        "spent before success or the end of a run, divided by the successes."
+        "Best to std, the sample standard deviation, are over the feasible runs. "
+        f"{success_rule(success_tolerance, relative)} Expected evals is the expected running time "
+        "(ERT): all evaluations spent before success or the end of a run, divided by the successes."
     )
     formats = _COUNTS | dict.fromkeys(_LEVELS, ".10g")
     formats |= {"std": ".2g", "success": ".1%", "expected evals": ",.0f"}
@@ -47,7 +56,7 @@ def front_table(runs: pd.DataFrame, pooled: list[str]) -> Table:
     if pooled:
         note += f" The reference for {', '.join(pooled)} is pooled from this study's own runs."
     formats = _COUNTS | dict.fromkeys(_MEASURES, ".4g")
-    return Table("Fronts", note, pd.DataFrame(rows), formats, "fronts")
+    return Table("Pareto fronts", note, pd.DataFrame(rows), formats, "fronts")
 
 
 def indicator_table(runs: pd.DataFrame) -> Table:
