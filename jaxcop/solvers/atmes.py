@@ -33,6 +33,10 @@ class ATMES(Solver):
 
     The sizes and the tolerance are those of Wang, Cai, Zhou and Zeng (2008).
 
+    Y. Wang, Z. Cai, Y. Zhou and W. Zeng. An adaptive tradeoff model for constrained evolutionary
+    optimization. IEEE Transactions on Evolutionary Computation 12(1), 80-92, 2008.
+    The manual's page on this solver lists our departures and choices.
+
     Attributes:
         pop_size: λ, the offspring of a generation.
         parents: μ, those of them that breed. `None` means a sixth.

@@ -30,6 +30,11 @@ class CCMO(Solver):
 
     A helper population ignores the constraints. Both breed apart, and select from all children.
 
+    Y. Tian, T. Zhang, J. Xiao, X. Zhang and Y. Jin. A coevolutionary framework for constrained
+    multiobjective optimization problems. IEEE Transactions on Evolutionary Computation 25(1),
+    102-116, 2021.
+    The manual's page on this solver lists our departures and choices.
+
     Attributes:
         pop_size: The members of each population, and the children of both together.
         variation: `sbx`, or `de` for DE/rand/1 without crossover. Polynomial mutation follows.

@@ -38,6 +38,10 @@ class CMBOA(Solver):
 
     The defaults are the paper's settings.
 
+    H. Mo, Z. Xu, L. Xu, Z. Wu and H. Ma. Constrained multiobjective biogeography optimization
+    algorithm. The Scientific World Journal, 232714, 2014. doi:10.1155/2014/232714
+    The manual's page on this solver lists our departures and choices.
+
     Attributes:
         pop_size: N and N1: the first population, the feasible archive and its offspring.
         infeasible_size: N2, the infeasible archive and its offspring.

@@ -28,6 +28,9 @@ class DEState(NamedTuple):
 class DE(Solver):
     """Differential evolution (Storn and Price): each trial competes with its own parent.
 
+    R. Storn and K. Price. Differential evolution: a simple and efficient heuristic for global
+    optimization over continuous spaces. Journal of Global Optimization 11(4), 341-359, 1997.
+
     Attributes:
         pop_size: The number of members.
         scale_factor: F, as a number, a `(low, high)` range drawn per trial, or a schedule.

@@ -55,6 +55,11 @@ class EpsilonMAgES(Solver):
 
     The defaults are the authors' settings for CEC2017, apart from `restarts`.
 
+    M. Hellwig and H.-G. Beyer. A matrix adaptation evolution strategy for constrained
+    real-parameter optimization. IEEE Congress on Evolutionary Computation, 2018.
+    doi:10.1109/CEC.2018.8477950
+    The manual's page on this solver lists our departures and choices.
+
     Attributes:
         pop_size: λ, the offspring of a generation. `None` means four for each variable.
         parents: μ, those of them that are recombined. `None` means a third.

@@ -28,13 +28,18 @@ class ISRES(Solver):
 
     The defaults are those of Runarsson and Yao (2005). All but the sizes may be schedules.
 
+    T. P. Runarsson and X. Yao. Search biases in constrained evolutionary optimization. IEEE
+    Transactions on Systems, Man, and Cybernetics, Part C 35(2), 233-243, 2005.
+    The manual's page on this solver lists our departures and choices.
+
     Attributes:
         pop_size: λ, the offspring of a generation.
         parents: μ, those of them that breed. `None` means 15%.
         chance: P_f, the probability that infeasible points are compared by objective.
         scale_factor: γ, the length of a differential step.
         smoothing: α, the share of a mutated step size that is inherited.
-        learning_rate: φ, the factor on the rates at which step sizes mutate.
+        learning_rate: φ, the factor on the rates at which step sizes mutate. The author's
+            program raises it to about 2, to make up for the smoothing.
     """
 
     pop_size: int = static(default=400)

@@ -20,6 +20,11 @@ class MDEDP(Solver):
 
     The defaults are the paper's settings.
 
+    N. Dong and Y. Wang. A memetic differential evolution algorithm based on dynamic preference for
+    constrained optimization problems. Journal of Applied Mathematics, 606019, 2014.
+    doi:10.1155/2014/606019
+    The manual's page on this solver lists our departures and choices.
+
     Attributes:
         pop_size: NP.
         scale_factor: F, as a number, a `(low, high)` range drawn per trial, or a schedule.

@@ -31,6 +31,11 @@ class MOCoDE(Solver):
 
     The defaults are the paper's settings.
 
+    M. Dong, N. Wang, X. Cheng and C. Jiang. Composite differential evolution with modified oracle
+    penalty method for constrained optimization problems. Mathematical Problems in Engineering,
+    617905, 2014. doi:10.1155/2014/617905
+    The manual's page on this solver lists our departures and choices.
+
     Attributes:
         pop_size: NP. A generation costs three times as many evaluations.
         parameter_pool: The pairs (F, CR), of which each trial draws one.

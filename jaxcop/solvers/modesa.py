@@ -29,6 +29,11 @@ class MODEState(NamedTuple):
 class MODEA(Solver):
     """Multi-objective DE (Ali, Siarry and Pant): opposite points, and the best of three as base.
 
+    M. Ali, P. Siarry and M. Pant. An efficient differential evolution based algorithm for solving
+    multi-objective optimization problems. European Journal of Operational Research 217(2), 404-416,
+    2012.
+    The manual's page on this solver lists our departures and choices.
+
     Attributes:
         pop_size: N.
         scale_factor: F, as a number, a `(low, high)` range drawn per trial, or a schedule.
@@ -94,6 +99,11 @@ class MODESA(MODEA):
     """MODEA with annealed acceptance, life cycles and vicinity pruning (Chen et al.).
 
     The defaults are the paper's settings.
+
+    B. Chen, W. Zeng, Y. Lin and Q. Zhong. An enhanced differential evolution based algorithm with
+    simulated annealing for solving multiobjective optimization problems. Journal of Applied
+    Mathematics, 931630, 2014. doi:10.1155/2014/931630
+    The manual's page on this solver lists our departures and choices.
 
     Attributes:
         pop_size: N.

@@ -26,6 +26,10 @@ class NSGA2(Solver):
 
     The defaults are the paper's settings. Each of the last four is a number or a schedule.
 
+    K. Deb, A. Pratap, S. Agarwal and T. Meyarivan. A fast and elitist multiobjective genetic
+    algorithm: NSGA-II. IEEE Transactions on Evolutionary Computation 6(2), 182-197, 2002.
+    The manual's page on this solver lists our departures and choices.
+
     Attributes:
         pop_size: The number of members, and of children in a generation.
         crossover_rate: The probability that a pair of parents is crossed.

@@ -24,6 +24,11 @@ class NSGA3(Solver):
 
     The operators' defaults are the paper's. Each is a number or a schedule.
 
+    H. Jain and K. Deb. An evolutionary many-objective optimization algorithm using reference-point
+    based nondominated sorting approach, part II: handling constraints and extending to an adaptive
+    approach. IEEE Transactions on Evolutionary Computation 18(4), 602-622, 2014.
+    The manual's page on this solver lists our departures and choices.
+
     Attributes:
         pop_size: The number of members and of children, and the most reference directions.
         crossover_rate: The probability that a pair of parents is crossed.

@@ -24,6 +24,8 @@ Points = Float[Array, "pop dim"]
 Rows = Int32[Array, " pop"]
 
 FINAL_SIZE, MEMORY, ORDERED_SHARE = 4, 5, 0.7
+AUTHORS_SIZE = 300
+"""Theirs for 30 variables. Far fewer collapse on an infeasible point before ε has fallen."""
 
 
 class Ranking(NamedTuple):
@@ -61,10 +63,17 @@ class RDExState(NamedTuple):
 class RDEx(Solver):
     """The constrained RDEx of Tao and others (2025), whose populations shrink to four members.
 
-    The defaults are those of the authors' entry to the CEC 2025 competition.
+    The defaults are those of the authors' entry to the CEC 2025 competition, but for a
+    larger population with under 30 variables.
+
+    S. Tao, Y. Yang, R. Zhao, K. Wang, S. Liu and S. Gao. RDEx: an effectiveness-driven hybrid
+    constrained single-objective optimizer that adaptively selects and combines multiple operators
+    and strategies. Technical report for the CEC 2025 competition, 2025.
+    The manual's page on this solver lists our departures and choices.
 
     Attributes:
-        pop_size: The members at the start. `None` means ten for each variable.
+        pop_size: The members at the start. `None` means ten for each variable, but at least 300
+            or a 25th of the budget, whichever is less.
         elite_share: The share of the best points that mutants move towards.
         level_share: The share of the members that ε admits at the start.
         level_deadline: The share of the budget from which ε is zero.
@@ -99,7 +108,7 @@ class RDEx(Solver):
             check_range("jump_scale", self.jump_scale, 0)
 
     def default_size(self, dim: int, max_evals: int) -> int:
-        return min(10 * dim, max_evals)
+        return min(max(10 * dim, min(AUTHORS_SIZE, max_evals // 25)), max_evals)
 
     def default_budget(self, dim: int) -> int:
         return 20_000 * dim

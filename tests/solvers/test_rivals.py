@@ -1,5 +1,7 @@
 """The baselines from other papers: their names, and what each is published to reach."""
 
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -52,6 +54,25 @@ def test_the_defaults_solve_g07(name, limit):
     runs = jaxcop.minimize(problems.get("g07"), name, seed=range(3))
     assert runs.feasible.all()
     assert np.median(runs.fun) < limit
+
+
+@pytest.mark.full
+def test_rdex_is_no_straw_man_with_two_variables():
+    runs = jaxcop.minimize(problems.get("g06"), "rdex", seed=range(25), max_evals=50_000)
+    assert runs.feasible.all()
+    assert np.median(runs.fun) < problems.get("g06").best_known + 1e-4
+
+
+@pytest.mark.parametrize(
+    ("dim", "budget", "size"), [(2, 40_000, 300), (50, 10**6, 500), (2, 2500, 100), (2, 10, 10)]
+)
+def test_rdex_starts_with_enough_members_for_its_budget(dim, budget, size):
+    assert solvers.RDEx().default_size(dim, budget) == size
+
+
+@pytest.mark.parametrize("name", [name for name in solvers.names() if "auto" not in name])
+def test_a_published_solver_cites_its_paper(name):
+    assert re.search(r"\b[A-Z]\. [A-Z]\w+.*, (19|20)\d\d\.", solvers.get(name).__doc__, re.DOTALL)
 
 
 @pytest.mark.full

@@ -63,7 +63,7 @@ def _cell(value: Any, spec: str | None) -> Cell:
     if spec is None or math.isinf(value):
         return Cell(str(value))
     text = format(value, spec)
-    if "e-" in text:  # Of a value so near zero, only the size matters.
+    if "e-" in text and not spec.endswith("e"):  # Of a value so near zero, only the size matters.
         return Cell(min(text, f"{value:.4g}", key=len))
     # A rate that is rounded to all or none would say more than is true.
     misleads = text in ("0%", "0.0%", "100%", "100.0%") and 0 < value < 1

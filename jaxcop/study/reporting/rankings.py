@@ -142,6 +142,8 @@ def _friedman(contest: Contest) -> str:
         if null is not None:  # The statistic grows with this sum.
             p = null.at_least(np.square(null.outcomes).sum(axis=1), np.square(ranks.mean()).sum())
         text = f"Friedman's chi-squared is {statistic:.4g}, with p = {p:.3g}."
+        if p > contest.rules.alpha:
+            text += " That is not significant, so do not rely on the post-hoc tests."
     if critical_difference(contest) > ranks.shape[1] - 1:
         method += " Warning: with so few problems, no ranks can differ by Nemenyi's test."
     return f"{text} {method}"

@@ -1,7 +1,7 @@
 """Plots of the results against a setting, for solvers that differ in nothing else."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,8 +45,12 @@ def sweeps(selection: Selection, contest: Contest) -> Iterator[Sweep]:
     for setting, found in families.items():
         varied = [key for key, line in found.items() if len(set(map(str, line.values()))) > 1]
         best = sorted(varied, key=lambda key: ranks[list(found[key])].min())[:MAX_SOLVERS]
-        if kept := [key for key in varied if key in best]:
-            yield Sweep(setting, {_label(*key, kept): found[key] for key in kept})
+        kept = [key for key in varied if key in best]
+        lines = {_label(_stem(found[key], key[0]), *key, kept): found[key] for key in kept}
+        if len(lines) < len(kept):  # Solvers of different kinds share a name.
+            lines = {_label(key[0], *key, kept): found[key] for key in kept}
+        if lines:
+            yield Sweep(setting, lines)
 
 
 def ranks(sweep: Sweep, contest: Contest) -> Any:
@@ -105,8 +109,14 @@ def _draw(title: str, sweep: Sweep, quartiles: Mapping[str, np.ndarray]) -> Canv
     return canvas
 
 
-def _label(kind: str, others: str, lines: list[tuple[str, str]]) -> str:
+def _stem(solvers: Iterable[str], kind: str) -> str:
+    """Return the name that a grid's solvers share, or else their kind."""
+    stems = {solver.partition("(")[0] for solver in solvers}
+    return (len(stems) == 1 and stems.pop()) or kind
+
+
+def _label(name: str, kind: str, others: str, lines: list[tuple[str, str]]) -> str:
     """Name a line by the settings in which it differs from the others of its kind."""
     own, kin = json.loads(others), [json.loads(text) for each, text in lines if each == kind]
     differing = {k: v for k, v in own.items() if any(each.get(k) != v for each in kin)}
-    return entries.titled(kind, differing)
+    return entries.titled(name, differing)
