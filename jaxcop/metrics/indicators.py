@@ -135,7 +135,7 @@ def scales(
 ) -> tuple[Float[Array, " m"], Float[Array, " m"], Bool[Array, " m"]]:
     """Return a front's ideal point, the unit of each objective, and which ones are constant."""
     xp = front.__array_namespace__()
-    ideal, size = front.min(axis=0), abs(front).max(axis=0)
+    ideal, size = front.min(axis=0), xp.abs(front).max(axis=0)
     extent = front.max(axis=0) - ideal
     flat = extent <= _ROUNDING * jnp.finfo(front.dtype).eps * size
     return ideal, xp.where(flat, xp.where(size > 0, size, 1), extent), flat

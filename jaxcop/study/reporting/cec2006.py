@@ -121,7 +121,7 @@ def _violations(selection: Selection, run: pd.Series) -> _Violations:
         return _Violations()
     sizes = np.where(excess > 0, np.concatenate([ineq, np.abs(eq)]), 0)
     counts = np.diff([0, *(np.count_nonzero(sizes > level) for level in _LEVELS)])
-    return _Violations(np.count_nonzero(sizes), ", ".join(map(str, counts)), sizes.mean())
+    return _Violations(int((sizes > 0).sum()), ", ".join(map(str, counts)), sizes.mean())
 
 
 @functools.cache
