@@ -72,7 +72,7 @@ def test_rdex_starts_with_enough_members_for_its_budget(dim, budget, size):
 
 @pytest.mark.parametrize("name", [name for name in solvers.names() if "auto" not in name])
 def test_a_published_solver_cites_its_paper(name):
-    assert re.search(r"\b[A-Z]\. [A-Z]\w+.*, (19|20)\d\d\.", solvers.get(name).__doc__, re.DOTALL)
+    assert re.search(r"\b[A-Z]\. [A-Z]\w+.*,\s+(19|20)\d\d\.", solvers.get(name).__doc__, re.DOTALL)
 
 
 @pytest.mark.full
