@@ -22,7 +22,7 @@ from jaxcop.runners.saved import PathLike
 from jaxcop.runners.watch import Watch, check_watch
 from jaxcop.search import loop, protocol
 from jaxcop.search.job import Job, check_results_fit, make_job
-from jaxcop.search.options import check_options, usual_promotion
+from jaxcop.search.options import Records, check_options, usual_promotion
 from jaxcop.search.solver import Solver
 
 
@@ -36,7 +36,7 @@ def minimize(
     x0: Any = None,
     target: ArrayLike | None = None,
     patience: ArrayLike | None = None,
-    history: bool | int = False,
+    history: Records = False,
     dtype: DTypeLike | None = None,
     progress: bool | None = None,
     goal: ArrayLike | None = None,
@@ -64,7 +64,8 @@ def minimize(
         x0: A point of the space to start from. The result is never worse.
         target: Stop a run once it has a feasible objective at or below this.
         patience: Stop a run after this many generations without improvement.
-        history: `True` for 100 records of progress, or the number of records.
+        history: `True` for 100 records of progress, the number of records, or a list of the
+            evaluation counts to record at.
         dtype: `float32` or `float64`. The default follows JAX's 64-bit mode. For a problem from
             `from_numpy` it is `float64` in either mode.
         progress: Whether to show a progress bar. The default is to do so on long work in a

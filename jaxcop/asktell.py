@@ -27,7 +27,7 @@ from jaxcop.core.values import Sizes, Values, check_real
 from jaxcop.identity import code
 from jaxcop.search import driver, steps
 from jaxcop.search.job import Job, make_job
-from jaxcop.search.options import check_options, usual_promotion
+from jaxcop.search.options import Records, check_options, usual_promotion
 from jaxcop.search.solver import Proposal, Solver
 from jaxcop.search.steps import Answer, Waiting
 
@@ -95,7 +95,7 @@ def ask_tell(
     target: ArrayLike | None = None,
     goal: ArrayLike | None = None,
     patience: ArrayLike | None = None,
-    history: bool | int = False,
+    history: Records = False,
     dtype: DTypeLike | None = None,
     noisy: bool = False,
     workers: int = 1,

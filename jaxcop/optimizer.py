@@ -20,7 +20,7 @@ from jaxcop.runners.handout import Handout
 from jaxcop.runners.hosted import HostedRun
 from jaxcop.search import protocol
 from jaxcop.search.job import make_job
-from jaxcop.search.options import check_options, usual_promotion
+from jaxcop.search.options import Records, check_options, usual_promotion
 from jaxcop.search.solver import Solver
 
 _LABELS = ("fun", "ineq", "eq")
@@ -59,7 +59,7 @@ class Optimizer:
         x0: Any = None,
         target: ArrayLike | None = None,
         patience: ArrayLike | None = None,
-        history: bool | int = False,
+        history: Records = False,
         dtype: DTypeLike | None = None,
         goal: ArrayLike | None = None,
         starts: Any = None,

@@ -8,24 +8,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxcop.core.frozen import Frozen, child, is_traced, reveal, static
+from jaxcop.core.history import History
 from jaxcop.core.order import Order, in_order
 from jaxcop.core.plain import plain
 from jaxcop.core.status import Status, with_names
-
-
-class History(NamedTuple):
-    """The best point, or the front, at checkpoints spaced geometrically over the budget.
-
-    Attributes:
-        evals: The evaluations used when the record was taken. Records repeat where no
-            generation ended between two checkpoints, and after the run has stopped.
-        fun: The objective, or with several objectives the rows of the front's population.
-        violation: The matching violation.
-    """
-
-    evals: Int[Array, "*seeds records"]
-    fun: Float[Array, "*seeds_records_rows"]
-    violation: Float[Array, "*seeds_records_rows"]
 
 
 class Front(NamedTuple):

@@ -56,6 +56,7 @@ sources = _group("messages lack line numbers", "jax.extend.source_info_util.summ
 backends = _group(
     "a fork is noticed only after a run", "jax._src.xla_bridge.backends_are_initialized"
 )
+eager = _group("indicators under your own jit fold constants", "jax.core.eval_context")
 _tracers = _group("its class is looked up by tracing", "jax.core.Tracer")
 
 if _lost:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcop.core.frozen import is_traced
+from jaxcop.lowlevel import unstable
 
 Indicator = TypeVar("Indicator", bound=Callable[..., Any])
 
@@ -33,7 +34,8 @@ def in_full_precision(indicator: Indicator) -> Indicator:
         ]
         own, other = (_float_type(array.dtype) for array in arrays)
         wide = np.promote_types(own, other)
-        with jax.core.eval_context(), jax.enable_x64(True):
+        at_once = unstable.eager.eval_context if unstable.eager else jax.ensure_compile_time_eval
+        with at_once(), jax.enable_x64(True):
             given |= {name: jnp.asarray(a, wide) for name, a in zip(names, arrays, strict=True)}
             values = indicator(**given).astype(own)
         return values if jax.dtypes.canonicalize_dtype(own) == own else np.asarray(values)[()]

@@ -77,8 +77,11 @@ class Layout:
         request = shapes.request._replace(x=jax.ShapeDtypeStruct((shapes.rows, dim), job.dtype))  # type: ignore[arg-type]
         jacobian: Any = jax.ShapeDtypeStruct((sum(sizes), dim), job.dtype) if asks_slopes else None
         answer = Answer(values.skipped(sizes, shapes.rows, job.dtype), jacobian)
-        parts: Any = map(Packing.of, (head, job, request, answer, shapes.waiting))
-        return cls(*(*parts, len(shapes.first), len(shapes.request.x)))
+        parts: list[Any] = [
+            Packing.of(each) for each in (head, job, request, answer, shapes.waiting)
+        ]
+        parts += [len(shapes.first), len(shapes.request.x)]
+        return cls(*parts)
 
     @property
     def words(self) -> int:

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Key, UInt32
 
 from jaxcop.core import encoding
+from jaxcop.core.history import History, RecordedHistory
 from jaxcop.core.problem import Values
-from jaxcop.core.result import History, Result, Status
+from jaxcop.core.result import Result, Status
 from jaxcop.kernels import random
 from jaxcop.kernels.bounds import clip
 from jaxcop.kernels.selection import argbest, precedes
@@ -151,7 +152,9 @@ def absorb(
         jacobian_evals=jacobian_evals,
     )
     if run.history is not None:
-        run = run._replace(history=history.record(run.history, _snapshot(job, run), job.max_evals))
+        run = run._replace(
+            history=history.record(run.history, _snapshot(job, run), job.max_evals, job.record_at)
+        )
     return _judge(job, run)
 
 
@@ -187,7 +190,7 @@ def finish(job: Job, run: Run) -> Result:
 
 def with_budget(job: Job, run: Run) -> Run:
     """Return a run that was made under another budget, ready to go on under the job's."""
-    if run.history is not None:
+    if run.history is not None and not job.record_at:
         run = run._replace(history=history.respaced(run.history, job.max_evals))
     return _judge(job, run._replace(status=jnp.int32(Status.RUNNING)))
 
@@ -268,6 +271,9 @@ def _merit(points: Population) -> tuple[Array, Array]:
 
 def _snapshot(job: Job, run: Run) -> History:
     shown = _reported(run.best) if job.n_objectives == 1 else job.solver.front(run.state)
+    own = protocol.record(job.solver, job.task(run.evals, run.generation), run.state)
+    if own:
+        return RecordedHistory(run.evals, shown.fun, shown.violation, own)
     return History(run.evals, shown.fun, shown.violation)
 
 

@@ -38,6 +38,7 @@ class Job(Frozen):
     n_objectives: int = static()
     dtype: np.dtype = static()
     starts: PyTree[Array] | None = child(default=None)
+    record_at: tuple[int, ...] = static(default=())
     noisy: bool = static(default=False)
     workers: int = static(default=1)
     free_size: bool = static(default=False)
@@ -117,6 +118,7 @@ def make_job(
         goal=cast(-math.inf if goal is None else goal, dtype),
         patience=options.patience,
         n_records=options.n_records,
+        record_at=options.record_at,
         n_objectives=n_objectives,
         dtype=dtype,
         starts=starts,

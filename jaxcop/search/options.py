@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +14,9 @@ from jaxcop.core.frozen import is_traced
 from jaxcop.core.settings import check_range, whole_number
 
 DEFAULT_RECORDS = 100
+
+Records = bool | int | Sequence[int]
+"""Whether to keep a history, its number of records, or the evaluation counts to record at."""
 
 
 class Options(NamedTuple):
@@ -27,6 +30,7 @@ class Options(NamedTuple):
     goal: Any
     patience: Any
     n_records: int
+    record_at: tuple[int, ...]
 
 
 def check_options(
@@ -38,11 +42,12 @@ def check_options(
     target: Any = None,
     goal: Any = None,
     patience: Any = None,
-    history: bool | int = False,
+    history: Records = False,
 ) -> Options:
     """Check the arguments of `minimize`, in fixed dtypes so that new values do not recompile."""
     dtype = choose_dtype(dtype)
-    if not isinstance(history, bool):
+    counts = record_counts(history)
+    if not counts and not isinstance(history, bool):
         whole_number("history", history, 2, "records (or True or False)")
     return Options(
         dtype=dtype,
@@ -52,8 +57,24 @@ def check_options(
         target=None if target is None else _level("target", target, dtype),
         goal=None if goal is None else _level("goal", goal, dtype),
         patience=None if patience is None else as_count("patience", patience),
-        n_records=DEFAULT_RECORDS if history is True else int(history),
+        n_records=count_records(history),
+        record_at=counts,
     )
+
+
+def record_counts(history: Any) -> tuple[int, ...]:
+    """Return the evaluation counts that `history` states, if it states any."""
+    if not np.ndim(history):
+        return ()
+    counts = tuple(int(as_count("history", count)) for count in history)
+    if not counts or list(counts) != sorted(set(counts)):
+        raise ValueError(f"history must list evaluation counts in rising order, not {history}.")
+    return counts
+
+
+def count_records(history: Any) -> int:
+    """Return the number of records that `history` asks for."""
+    return len(record_counts(history)) or (DEFAULT_RECORDS if history is True else int(history))
 
 
 @contextlib.contextmanager

@@ -59,6 +59,20 @@ def sample(solver: Solver, key: Key[Array, ""], task: Task) -> Float[Array, "fir
     return x
 
 
+def record(solver: Solver, task: Task, state: Any) -> dict[str, Array]:
+    """Return the solver's own quantities. A setting of that name is not the method."""
+    if "record" in vars(solver):
+        return {}
+    with _explained(solver, "record"):
+        found = solver.record(task, state)
+    if not isinstance(found, dict) or not all(isinstance(name, str) for name in found):
+        raise TypeError(
+            f"{type(solver).__name__}.record must return a dict from names to numbers or arrays, "
+            f"not {_described(found)}."
+        )
+    return {name: jnp.asarray(value, task.dtype) for name, value in found.items()}
+
+
 def check_generation(solver: Solver, task: Task, first: Population) -> None:
     """Trace a user's solver from its first batch through one generation. Nothing is computed."""
     if not is_built_in(solver):

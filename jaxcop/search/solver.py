@@ -205,6 +205,10 @@ class Solver(Frozen, abc.ABC):
         """
         return None
 
+    def record(self, task: Task, state: Any) -> dict[str, ArrayLike]:
+        """Return quantities to follow, such as a diversity. They go into `history.records`."""
+        return {}
+
     def converged(self, task: Task, state: Any) -> Bool[Array, ""]:
         """Whether more search looks pointless. This ends a run that has no `max_evals`."""
         return jnp.asarray(False)

@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,7 +54,7 @@ class Terms(NamedTuple):
     entry: SolverEntry
     max_evals: int | None
     patience: int | None
-    history: int
+    history: int | Sequence[int]
     dtype: str
     jax_settings: dict[str, Any]
 

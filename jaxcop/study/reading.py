@@ -15,7 +15,7 @@ from jaxcop.core.settings import check_choice
 from jaxcop.study import store
 from jaxcop.study.rows import INDICATOR_COLUMNS, SCHEMA
 
-ARRAYS = [field.name for field in SCHEMA if pa.types.is_list(field.type)]
+ARRAYS = [field.name for field in SCHEMA if pa.types.is_nested(field.type)]
 _FRONT_COLUMNS = ["points", *INDICATOR_COLUMNS.values()]
 
 
@@ -31,7 +31,7 @@ def load(
     Args:
         folder: What a sweep wrote.
         arrays: The bulky columns to load too: `x`, `front`, `front_x`, `history`,
-            `history_violation` and `history_evals`.
+            `history_violation`, `history_evals`, and `records`, a dict of the solver's own.
         set_aside: Return the rows that are no longer the study's instead, with the `key` of
             their pair and the `reason`.
     """
@@ -112,7 +112,9 @@ def _read(chunks: list[store.Chunk], seeds: range, columns: Sequence[str]) -> It
 
 def _frame(found: list[pa.Table], columns: Sequence[str]) -> pd.DataFrame:
     table = pa.concat_tables([SCHEMA.empty_table().select(columns), *found])
-    return table.to_pandas().astype({"success": "boolean", "evals_to_success": float})
+    return table.to_pandas(maps_as_pydicts="strict").astype(
+        {"success": "boolean", "evals_to_success": float}
+    )
 
 
 def _set_aside(folder: Path, records: dict[str, Any], columns: Sequence[str]) -> pd.DataFrame:

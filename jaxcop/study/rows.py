@@ -17,6 +17,7 @@ from jaxcop.core.result import Status, variables_in
 from jaxcop.core.space import Choice, variables_of
 from jaxcop.metrics.scoring import INDICATORS
 from jaxcop.runners import devices
+from jaxcop.search.options import count_records
 from jaxcop.study.pairs import Pair
 
 INDICATOR_COLUMNS = {name: name.lower().replace("+", "_plus") for name in INDICATORS}
@@ -41,6 +42,7 @@ SCHEMA = pa.schema(
         "history_evals": pa.list_(pa.int64()),
         "history": _NUMBERS,
         "history_violation": _NUMBERS,
+        "records": pa.map_(pa.string(), _NUMBERS),
     }
 )
 
@@ -59,7 +61,11 @@ def bytes_per_run(pair: Pair) -> int:
     return 8 * (
         16
         + rows
-        * (subject.dim + sum(subject.sizes[1:]) + (subject.n_objectives + 2) * (1 + terms.history))
+        * (
+            subject.dim
+            + sum(subject.sizes[1:])
+            + (subject.n_objectives + 2) * (1 + count_records(terms.history))
+        )
     )
 
 
@@ -97,6 +103,11 @@ def of_result(pair: Pair, seeds: range, result: Any) -> pa.Table:
         columns["history_evals"] = _lists(result.history.evals)
         violation = result.history.violation
         columns["history_violation"] = _lists(violation.reshape(*violation.shape[:2], -1).min(-1))
+    if result.history is not None and (own := result.history.records):
+        runs = [
+            {name: own[name][run].ravel().tolist() for name in own} for run in range(len(seeds))
+        ]
+        columns["records"] = pa.array(runs, SCHEMA.field("records").type)
     return of_columns(pair, columns, environment(devices.chosen()[0]))
 
 

@@ -140,8 +140,10 @@ def _repeats(pair: Pair, chunks: list[store.Chunk]) -> bool:
     if pair.terms.entry.kind == "rows":
         return False
     again = run_chunk(Work(pair, chunks[0].seeds[:1]))
+    if isinstance(again, str):
+        return False
     stored = pq.read_table(pa.BufferReader(data)).slice(0, 1)
-    return not isinstance(again, str) and repr(again[0].to_pylist()) == repr(stored.to_pylist())
+    return repr(again[0].select(stored.column_names).to_pylist()) == repr(stored.to_pylist())
 
 
 def _add_rows_from_elsewhere(writer: store.Writer, missing: dict[Pair, list[range]]) -> int:

@@ -13,7 +13,7 @@ from jaxcop.core.problem import Problem
 from jaxcop.core.settings import check_choice, check_range, check_switch
 from jaxcop.errors import unknown_name
 from jaxcop.metrics.scoring import SUCCESS_TOLERANCE
-from jaxcop.search.options import check_options
+from jaxcop.search.options import check_options, count_records, record_counts
 from jaxcop.search.solver import Solver
 from jaxcop.study import added, contenders, entries
 from jaxcop.study.contenders import SolverEntry
@@ -45,7 +45,8 @@ class Study:
         max_evals: The evaluations that each run may use, or `"official"` for those that each
             problem's suite allows. Without it each solver sets its own.
         patience: Stop a run after this many generations without improvement.
-        history: The records of progress kept for each run, or 0 for none.
+        history: The records of progress kept for each run, 0 for none, or a list of the evaluation
+            counts to record at.
         success_tolerance: How close to the best known objective counts as a success.
         relative_success: Whether that is multiplied by `max(1, |best_known|)`, as in CEC2020.
         dtype: `float64` or `float32`, whatever JAX's global setting is.
@@ -59,14 +60,17 @@ class Study:
     first_seed: int = 0
     max_evals: Budget = None
     patience: int | None = None
-    history: int = 32
+    history: int | Sequence[int] = 32
     success_tolerance: float = SUCCESS_TOLERANCE
     relative_success: bool = False
     dtype: str = "float64"
     directory: Path = Path()
 
     def __post_init__(self) -> None:
-        history = Study.history if self.history is True else self.history or 0
+        history: Any = list(record_counts(self.history))
+        if not history:
+            history = Study.history if self.history is True else self.history or 0
+            history = entries.count("history", history, least=0)
         rows = list(self.rows) if isinstance(self.rows, list | tuple) else [self.rows]
         only_rows = rows and isinstance(self.solvers, list | tuple) and not self.solvers
         vars(self).update(
@@ -77,7 +81,7 @@ class Study:
             first_seed=entries.count("first_seed", self.first_seed, least=0),
             max_evals=entries.budget(self.max_evals),
             patience=entries.optional_count("patience", self.patience),
-            history=entries.count("history", history, least=0),
+            history=history,
             dtype=str(self.dtype).strip().lower(),
             directory=Path(self.directory),
         )
@@ -85,7 +89,7 @@ class Study:
         check_switch("relative_success", self.relative_success)
         check_range("success_tolerance", self.success_tolerance, 0, 1e300)
         vars(self).update(success_tolerance=float(self.success_tolerance))
-        if self.history == 1 or self.history > MAX_RECORDS:
+        if history == 1 or count_records(history) > MAX_RECORDS:
             raise ValueError(f"history must be 0, or 2 to {MAX_RECORDS}, not {self.history}.")
         with jax.enable_x64(self.dtype == "float64"):
             check_options(

@@ -139,10 +139,12 @@ class Mine(jaxcop.solvers.DE):
     def sample(self, key, task):
         return super().sample(key, task) * 0 + {}
 """
-    run = "import wave; print(jaxcop.minimize(Problem(jnp.sum, box), wave.Mine(), max_evals=100).x[0])"
-    for value in ("0.5", "0.125"):
+    run = (
+        "import wave; print(jaxcop.minimize(Problem(jnp.sum, box), wave.Mine(), max_evals=100).fun)"
+    )
+    for value in (0.5, 0.125):
         (tmp_path / "wave.py").write_text(module.format(value))
-        assert output(run, folder=tmp_path, PYTHONDONTWRITEBYTECODE="1") == value
+        assert output(run, folder=tmp_path, PYTHONDONTWRITEBYTECODE="1") == str(2 * value)
 
 
 HIDING = """

@@ -1,5 +1,6 @@
 """The books of an outside optimizer's run, kept by the rules of jaxcop's own driver."""
 
+import bisect
 import math
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from jaxtyping import Float, Int
 
 from jaxcop.core.result import History, Status
 from jaxcop.errors import require
+from jaxcop.search.options import count_records, record_counts
 
 FRONT_POINTS = 100
 _MAX_UNSORTED = 1000
@@ -28,9 +30,10 @@ class Points(NamedTuple):
 class Ledger:
     """Counts evaluations, and notes the best point or front and its history."""
 
-    def __init__(self, n_objectives: int, max_evals: int, records: int, goal: float | None) -> None:
+    def __init__(self, n_objectives: int, max_evals: int, history: Any, goal: float | None) -> None:
         self.max_evals, self.evals = max_evals, 0
-        self._n_objectives, self._records = n_objectives, records
+        self._n_objectives, self._records = n_objectives, count_records(history)
+        self._counts = record_counts(history)
         self._goal, self._evals_to_goal = -math.inf if goal is None else goal, -1
         self._first = 0
         self._found: list[Points] = []
@@ -66,7 +69,7 @@ class Ledger:
         known = self._history | {self._slot(self.evals): (self.evals, answer)}
         history: list[tuple[int, Points]] = []
         for slot in range(self._records):
-            history.append(known[slot] if slot in known else history[-1])
+            history.append(known[max((each for each in known if each <= slot), default=min(known))])
         counts = {"evals": self.evals, "evals_to_goal": self._evals_to_goal}
         return counts | {"status": status.value, "answer": answer, "history": history}
 
@@ -74,7 +77,9 @@ class Ledger:
         return Points(genes, table[:, : self._n_objectives], table[:, -1])
 
     def _slot(self, evals: int) -> int:
-        """Return the record that a moment belongs to. Records are spaced geometrically."""
+        """Return the record that a moment belongs to: by the stated counts, or geometrically."""
+        if self._counts:
+            return bisect.bisect_left(self._counts, evals)
         if evals == self._first or not self._records:
             return 0
         share = math.log(evals / self._first) / math.log(self.max_evals / self._first)

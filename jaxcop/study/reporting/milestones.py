@@ -40,7 +40,9 @@ def error_table(selection: Selection, runs: pd.DataFrame, counts: Sequence[int])
         "empty if some run has no such record."
     )
     if (frame["as of"] < 0.95 * frame["evals"]).any():
-        note += " Warning: some records are over 5% too old. A larger history has closer ones."
+        note += (
+            " Warning: some records are over 5% too old. State these counts as the study's history."
+        )
     return Table("Errors after so many evaluations", note, frame, formats, "error-at-evals")
 
 
