@@ -12,6 +12,7 @@ from jaxcop.core.space import Choice, Integer, Permutation, Real
 from jaxcop.identity import code as _code
 from jaxcop.optimizer import Optimizer
 from jaxcop.runners.paths import explain
+from jaxcop.sensitivity.lagrange import multipliers
 
 if TYPE_CHECKING:
     from jaxcop.checking import check_solver
@@ -37,6 +38,7 @@ __all__ = [
     "explain",
     "kernels",
     "minimize",
+    "multipliers",
     "problems",
     "solvers",
 ]

@@ -15,6 +15,7 @@ from jaxcop.core.presenting import Presenter
 from jaxcop.core.problem import Problem, functions_of, sized
 from jaxcop.core.result import Result, Status
 from jaxcop.core.seeds import count_seeds, seed_shape, seed_words
+from jaxcop.core.settings import check_switch
 from jaxcop.identity import code
 from jaxcop.runners import devices, hosted
 from jaxcop.runners.request import Request, is_fused
@@ -24,6 +25,7 @@ from jaxcop.search import loop, protocol
 from jaxcop.search.job import Job, check_results_fit, make_job
 from jaxcop.search.options import check_options, usual_promotion
 from jaxcop.search.solver import Solver
+from jaxcop.sensitivity import implicit, smooth
 
 
 @usual_promotion()
@@ -47,11 +49,14 @@ def minimize(
     device: Any = None,
     max_time: float | None = None,
     fused: bool | None = None,
+    radius: ArrayLike | None = None,
+    implicit_diff: bool = False,
 ) -> Result:
     """Minimize a problem, once for each seed.
 
     This is a pure function: it works inside `jit`, `vmap` and `scan`, and is a constant under
-    `grad`. Called outside them, it spreads the runs over all cores or all local devices.
+    `grad` unless `implicit_diff` is set. Called outside them, it spreads the runs over all cores
+    or all local devices.
 
     Args:
         problem: What to minimize.
@@ -87,6 +92,12 @@ def minimize(
         fused: Whether solver and functions become one program, which runs fastest, or stay two,
             so that a new function compiles in a moment. The default keeps them apart for `Auto`
             and `AutoFront` on a CPU. Inside `jit` or `vmap` they are always one.
+        radius: Start the search within this share of each variable's range around `x0` or
+            `starts`, instead of all over the space. It may still leave that region.
+        implicit_diff: Give `x`, `fun`, `ineq` and `eq` the derivatives of the optimum with
+            respect to `args`, closed-over values and bounds, by the KKT conditions. Discrete
+            variables stay fixed. A derivative is NaN if the run has not reached a regular
+            local minimum.
 
     Returns:
         The best point of each run, or with several objectives its front.
@@ -98,6 +109,10 @@ def minimize(
         )
     limits = {"max_evals": max_evals, "target": target, "goal": goal, "patience": patience}
     stated = limits | {"dtype": dtype, "x0": x0, "starts": starts, "history": history}
+    stated["radius"] = radius
+    check_switch("implicit_diff", implicit_diff)
+    if implicit_diff:
+        smooth.check_stated(problem, "implicit_diff")
     watch = check_watch(callback, checkpoint, every, max_time, count_seeds(seed))
     presenter = Presenter(problem.space, problem.key_order)
     if callback is not None:
@@ -107,9 +122,13 @@ def minimize(
         protocol.check_instance(solver)
     with devices.using(device), code.as_written(solver):
         request = _check_request(problem, solver, stated, seed, watch)
+        if implicit_diff:
+            smooth.check_traced(functions_of(request.problem), "implicit_diff")
         fused = request.traced or is_fused(fused, request.job, request.devices[0], request.sharded)
         request = request._replace(progress=progress, fused=fused)
         results = runners.choose(request)(request)
+        if implicit_diff and request.traced:
+            results = implicit.with_derivatives(problem.anonymous(request.job.dtype), results)
         if not request.traced:
             blank = np.asarray(results.status) == Status.NAN_PROPOSAL
             protocol.warn_of_blanks(request.job.solver, blank)

@@ -99,6 +99,7 @@ def ask_tell(
     dtype: DTypeLike | None = None,
     noisy: bool = False,
     workers: int = 1,
+    radius: ArrayLike | None = None,
 ) -> AskTell:
     """Return a solver as pure functions, which work under `jit`, `vmap`, `scan` and `while_loop`.
 
@@ -121,6 +122,7 @@ def ask_tell(
         dtype: As for `minimize`.
         noisy: Whether a point's values differ from one evaluation to the next.
         workers: How many points cost no more than one. `Auto` fills its batches up to that.
+        radius: As for `minimize`.
     """
     encoding.check_space(space)
     check_numeric(space)
@@ -133,8 +135,9 @@ def ask_tell(
     if getattr(solver, "multi_objective", False) and sizes[0] == 1:
         raise ValueError(f"{type(solver).__name__} takes several objectives: set n_objectives.")
     limits = {"max_evals": max_evals, "target": target, "goal": goal, "patience": patience}
+    start = {"x0": x0, "starts": starts, "radius": radius}
     with usual_promotion(), code.as_written(solver):
-        options = check_options(**limits, dtype=dtype, x0=x0, starts=starts, history=history)
+        options = check_options(**limits, **start, dtype=dtype, history=history)
         shape: dict[str, Any] = {"eq_tol": eq_tol, "noisy": bool(noisy), "n_objectives": sizes[0]}
         job = make_job(space, solver, options, **shape, workers=whole_number("workers", workers, 1))
     order = declared_order(space)

@@ -45,6 +45,7 @@ class Optimizer:
         starts: As for `minimize`.
         noisy: Whether a point's values differ from one evaluation to the next.
         workers: How many points you evaluate at once. `Auto` fills its batches up to that.
+        radius: As for `minimize`.
     """
 
     def __init__(
@@ -65,6 +66,7 @@ class Optimizer:
         starts: Any = None,
         noisy: bool = False,
         workers: int = 1,
+        radius: ArrayLike | None = None,
     ) -> None:
         encoding.check_space(space)
         check_range("eq_tol", eq_tol, 0)
@@ -80,6 +82,7 @@ class Optimizer:
         self._seed: Any = np.asarray(seed_words(seed)).reshape(2)
         limits = {"max_evals": max_evals, "target": target, "goal": goal, "patience": patience}
         self._options = limits | {"dtype": dtype, "x0": x0, "starts": starts, "history": history}
+        self._options["radius"] = radius
         self._shape = {"n_objectives": n_objectives, "eq_tol": eq_tol, "noisy": bool(noisy)}
         self._shape["workers"] = whole_number("workers", workers, 1)
         self._presenter = Presenter(space, declared_order(space), widen=dtype is None)

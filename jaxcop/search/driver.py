@@ -69,7 +69,12 @@ def keys_at(seed: Seed, generation: Int[Array, ""] | int) -> Keys:
 
 def first_points(job: Job, seed: Seed) -> Float[Array, "first dim"]:
     """Return the genes of the first batch."""
-    return with_starts(job, protocol.sample(job.solver, keys_at(seed, -1).ask, job.task()))
+    key, task = keys_at(seed, -1).ask, job.task()
+    x = with_starts(job, protocol.sample(job.solver, key, task))
+    if job.radius is None:
+        return x
+    starts = x[: task.n_starts]
+    return jnp.concatenate([starts, _confine(task, task.around(key, starts, len(x)))[len(starts) :]])
 
 
 def with_starts(job: Job, x: Float[Array, "first dim"]) -> Float[Array, "first dim"]:

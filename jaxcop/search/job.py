@@ -42,6 +42,7 @@ class Job(Frozen):
     workers: int = static(default=1)
     free_size: bool = static(default=False)
     """Whether the solver chose its own `pop_size`, so that a saved run's may replace it."""
+    radius: Any = None
 
     def start_rows(self) -> PyTree[Array] | None:
         """Return `x0` and then `starts`, a row each, or `None` if there are neither."""
@@ -62,6 +63,7 @@ class Job(Frozen):
             n_starts=_count_starts(self.x0, self.starts),
             noisy=self.noisy,
             workers=self.workers,
+            radius=None if self.radius is None else jnp.asarray(self.radius),
             n_objectives=self.n_objectives,
             eq_tol=jnp.asarray(self.eq_tol),
             max_evals=jnp.asarray(self.max_evals),
@@ -96,6 +98,8 @@ def make_job(
         encoding.check_reached(space, starts, "starts", dtype)
         starts = starts if _count_starts(None, starts) else None
     n_starts = _count_starts(x0, starts)
+    if options.radius is not None and not n_starts:
+        raise ValueError("radius needs a point to start around. Give x0 or starts.")
     budget = options.max_evals
     budget = as_count("max_evals", solver.default_budget(dim)) if budget is None else budget
     if free_size := solver.pop_size is None:
@@ -123,6 +127,7 @@ def make_job(
         noisy=noisy,
         workers=workers,
         free_size=free_size,
+        radius=options.radius,
     )
     if dim > _MANY_GENES:  # Worth a trace, since a first batch can be many populations.
         _check_rows_fit(job.first_rows(), dim, dtype)

@@ -27,6 +27,7 @@ class Options(NamedTuple):
     goal: Any
     patience: Any
     n_records: int
+    radius: Any = None
 
 
 def check_options(
@@ -39,6 +40,7 @@ def check_options(
     goal: Any = None,
     patience: Any = None,
     history: bool | int = False,
+    radius: Any = None,
 ) -> Options:
     """Check the arguments of `minimize`, in fixed dtypes so that new values do not recompile."""
     dtype = choose_dtype(dtype)
@@ -53,6 +55,7 @@ def check_options(
         goal=None if goal is None else _level("goal", goal, dtype),
         patience=None if patience is None else as_count("patience", patience),
         n_records=DEFAULT_RECORDS if history is True else int(history),
+        radius=None if radius is None else _radius(radius, dtype),
     )
 
 
@@ -100,6 +103,15 @@ def _level(name: str, value: Any, dtype: np.dtype) -> Any:
     if np.ndim(value):
         raise ValueError(f"{name} must be one number, but it has shape {np.shape(value)}.")
     return cast(value, dtype)
+
+
+def _radius(value: Any, dtype: np.dtype) -> Any:
+    radius = _level("radius", value, dtype)
+    if not is_traced(radius) and not 0 < radius <= 1:
+        raise ValueError(
+            f"radius is a share of each variable's range, above 0 and up to 1, but it is {value}."
+        )
+    return radius
 
 
 def as_count(name: str, value: Any) -> Any:

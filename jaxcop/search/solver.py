@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float, Int, Key
 
 from jaxcop.core.frozen import Frozen, static
 from jaxcop.core.settings import check_range, whole_number
+from jaxcop.core.space.warped import reach
 from jaxcop.kernels import random
 from jaxcop.search.population import Population
 
@@ -32,6 +33,8 @@ class Task(Frozen):
         permutations: For each `Permutation`, its first gene and the one after its last. Only
             the order of these genes matters.
         n_starts: How many leading rows of the first batch hold the user's starting points.
+        radius: The share of each gene's range around them in which the first batch lies, or
+            `None` for the whole box. A solver with a step size should start with one as small.
         noisy: Whether a point's values differ from one evaluation to the next.
         workers: How many points are evaluated at once, so that a smaller batch saves no time.
         kind: The kind of step in hand, where that is known while compiling. See `switch`.
@@ -55,6 +58,7 @@ class Task(Frozen):
     noisy: bool = static(default=False)
     workers: int = static(default=1)
     kind: int | None = static(default=None)
+    radius: Float[Array, ""] | None = None
 
     @property
     def continuous(self) -> Bool[np.ndarray, " dim"]:
@@ -82,6 +86,19 @@ class Task(Frozen):
     def uniform(self, key: Key[Array, ""], size: int) -> Float[Array, "size dim"]:
         """Draw `size` points uniformly from the box."""
         return random.uniform(key, (size, self.dim), self.dtype, self.lower, self.upper)
+
+    def around(
+        self, key: Key[Array, ""], starts: Float[Array, "starts dim"], size: int
+    ) -> Float[Array, "size dim"]:
+        """Draw `size` points uniformly within `radius` of each of the `starts` in turn."""
+        assert self.radius is not None
+        centres = starts[np.arange(size) % len(starts)]
+        is_open = jnp.maximum(-self.lower, self.upper) == reach(self.dtype)
+        width = jnp.where(is_open, 10 * jnp.maximum(jnp.abs(centres), 1), self.upper - self.lower)
+        # A discrete value owns a whole cell, and members that all shared it could never leave.
+        half = self.radius * width + np.asarray(self.discrete, self.dtype) / 2
+        low, high = jnp.maximum(centres - half, self.lower), jnp.minimum(centres + half, self.upper)
+        return random.uniform(key, centres.shape, self.dtype, low, high)
 
     def switch(self, kind: Int[ArrayLike, ""], *branches: Callable[[], T]) -> T:
         """Return `branches[kind]()`, where `kind` is the solver's `next_kind` before this step."""

@@ -1,0 +1,1 @@
+"""How an optimum depends on a problem's data: Lagrange multipliers and implicit derivatives."""
