@@ -128,7 +128,9 @@ def minimize(
         request = request._replace(progress=progress, fused=fused)
         results = runners.choose(request)(request)
         if implicit_diff and request.traced:
-            results = implicit.with_derivatives(problem.anonymous(request.job.dtype), results)
+            # One point of vectorized functions costs a whole batch, so that should be small.
+            lean = problem.anonymous(request.job.dtype) if problem.vectorized else request.problem
+            results = implicit.with_derivatives(lean, results)
         if not request.traced:
             blank = np.asarray(results.status) == Status.NAN_PROPOSAL
             protocol.warn_of_blanks(request.job.solver, blank)
@@ -164,9 +166,10 @@ def _check_request(
             job = job_for(_likely_objectives(box, given, watch), sum((box.sizes or ())[1:]))
             replan = job_for if given is None or given.multi_objective else None
         else:
-            problem = sized(problem, options.dtype).anonymous(options.dtype)
+            whole, problem = problem, sized(problem, options.dtype).anonymous(options.dtype)
             fun, ineq, eq = loop.inspect(problem, options.dtype).values
             job = job_for(fun.size, ineq.size + eq.size)
+            problem = loop.for_job(whole, job) if whole.vectorized else problem
             debugging = jax.config.jax_disable_jit and not watch.wanted  # type: ignore[attr-defined]
             if box is None:
                 program = functions_of(problem).program

@@ -27,6 +27,7 @@ def describe_problem(problem: Any) -> str:
         parts["eq_tol"] = _brief(problem.eq_tol)
     parts["sizes"] = box and box.sizes
     parts["noisy"] = problem.noisy or None
+    parts |= {"vectorized": problem.vectorized or None, "batch_size": problem.batch_size}
     parts["best_known"] = problem.best_known
     listed = ", ".join(f"{label}={text}" for label, text in parts.items() if text is not None)
     return f"{type(problem).__name__}{'.from_numpy' * (box is not None)}({listed})"

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
-from jaxcop.core import slips
+from jaxcop.core import batches, slips
 from jaxcop.core.frozen import Frozen, is_traced, reveal, static
 from jaxcop.core.order import Order, declared_order, in_order
-from jaxcop.core.values import Sizes, Values, check_real, check_triple
+from jaxcop.core.values import KINDS, Sizes, Values, check_real, check_triple
 from jaxcop.identity import code, settings
 from jaxcop.identity.fingerprint import Snapshot
 from jaxcop.identity.traces import Trace
@@ -33,21 +33,26 @@ class Source(NamedTuple):
     functions: tuple[Any, Any, Any]
     joint: bool
     key_order: Order
+    rows: int | None = None
+    """The number of points that vectorized functions take at once."""
 
 
 class Program:
-    """The functions of one point, traced once. Equal programs share what was compiled.
+    """A problem's functions, traced once. Equal programs share what was compiled.
 
     Attributes:
         trace: What they compute from their data.
-        values: The shapes of their values.
+        rows: The number of points in each call if they are vectorized, or else `None`.
+        values: The shapes of one point's values.
         captures_tracers: Whether it holds values that the caller is tracing.
         spreads: Whether they spread their work over a mesh of devices.
     """
 
-    def __init__(self, jaxpr: Any, start: int, direct: Callable[..., Any] | None) -> None:
+    def __init__(
+        self, jaxpr: Any, start: int, direct: Callable[..., Any] | None, rows: int | None = None
+    ) -> None:
         self._inputs = list(map(jaxprs.blank, jaxpr.jaxpr.invars))
-        self._start, self._direct = start, direct
+        self._start, self._direct, self.rows = start, direct, rows
         evaluate = direct or jaxprs.as_function(jaxpr)
 
         def call(*inputs: Any) -> Values:
@@ -56,6 +61,8 @@ class Program:
         call.__name__ = call.__qualname__ = USERS_CALL
         self._call = jax.jit(call)
         self.values = Values._make(map(jaxprs.blank, jaxpr.jaxpr.outvars))
+        if rows:
+            self.values = jax.eval_shape(batches.first_row, self.values)
         self.captures_tracers = is_traced(jaxpr.consts)
         self.spreads = jaxprs.may_hold(jaxpr, _SPREADING, compound=False)
         rules = self._with_rules() if jaxprs.may_hold(jaxpr, "custom_") else []
@@ -63,13 +70,24 @@ class Program:
 
     def __eq__(self, other: Any) -> bool:
         alike = isinstance(other, Program) and self._direct is other._direct
-        return alike and self.trace == other.trace
+        return alike and self.rows == other.rows and self.trace == other.trace
 
     def __hash__(self) -> int:
         return hash(self.trace)
 
     def evaluate(self, data: Sequence[Any], x: PyTree[Array], key: Array | None) -> Values:
         """Return the values at one point."""
+        if self.rows:
+            batch = jax.tree.map(lambda leaf: jnp.asarray(leaf)[None], x)
+            return batches.first_row(self.evaluate_rows(data, batch, key))
+        return self._called(data, x, key)
+
+    def evaluate_rows(self, data: Sequence[Any], x: PyTree[Array], key: Array | None) -> Values:
+        """Return the values of vectorized functions at any number of points."""
+        assert self.rows
+        return batches.in_batches(lambda x: self._called(data, x, key), x, self.rows)
+
+    def _called(self, data: Sequence[Any], x: PyTree[Array], key: Array | None) -> Values:
         kinds = zip(jax.tree.leaves((x, key)), self._inputs[self._start :], strict=True)
         return self._call(*data, *(jnp.asarray(leaf, kind.dtype) for leaf, kind in kinds))
 
@@ -83,7 +101,8 @@ class Program:
 
         def applied(transform: Callable[..., Any], kind: Any, *inputs: Any) -> Any:
             def of(x: dict[int, Any]) -> Array:
-                return jnp.hstack(self._call(*(x.get(i, each) for i, each in enumerate(inputs))))
+                found = self._call(*(x.get(i, each) for i, each in enumerate(inputs)))
+                return jnp.column_stack(found) if self.rows else jnp.hstack(found)
 
             places = range(self._start, len(inputs))
             return transform(
@@ -140,6 +159,8 @@ def traced(
     numbers = {place: leaf for place, leaf in enumerate(leaves) if is_numeric(leaf)}
     slips.check_args_fit(numbers.values())
     others = [None if place in numbers else leaf for place, leaf in enumerate(leaves)]
+    if source.rows:
+        like = batches.like_rows(like[0], source.rows), like[1]
     point, point_layout = jax.tree.flatten(like)
     order = declared_order(args)
     types = tuple(map(jax.typeof, (*numbers.values(), *point)))
@@ -154,10 +175,12 @@ def traced(
             args = jax.tree.unflatten(layout, [given.get(i, leaf) for i, leaf in enumerate(others)])
             x, noise = jax.tree.unflatten(point_layout, inputs[len(places) :])
             args = (*jax.tree.leaves(noise), *in_order(args, order))
-            with code.version(version):  # Or JAX would reuse its traces of helpers and loops.
+            # Without a version, JAX would reuse its traces of helpers and loops.
+            with code.version(version), batches.explained(source.rows):
                 return _values(source, in_order(reveal(x), source.key_order), args, dtype)
 
-        program, constants = _program(values, [*numbers.values(), *point], len(numbers))
+        inputs = [*numbers.values(), *point]
+        program, constants = _program(values, inputs, len(numbers), source.rows)
         # Taken afterwards, so that a function which counts its calls does not look edited.
         entry = Snapshot(read), program, constants
         if len(known) >= _TRACES_KEPT:
@@ -169,13 +192,15 @@ def traced(
     return Functions(program=program, data=data, n_closed=len(constants), noisy=like[1] is not None)
 
 
-def _program(values: Any, inputs: list[Any], start: int) -> tuple[Program, list[Any]]:
+def _program(
+    values: Any, inputs: list[Any], start: int, rows: int | None
+) -> tuple[Program, list[Any]]:
     jaxpr = jax.make_jaxpr(values)(*inputs)
     slips.check_indices(jaxpr)
     if unstable.jaxprs and not jax.config.jax_disable_jit:  # type: ignore[attr-defined]
         jaxpr, constants = jaxprs.lifted(jaxpr)
-        return Program(jaxpr, len(constants) + start, None), constants
-    return Program(jaxpr, start, values), []
+        return Program(jaxpr, len(constants) + start, None, rows), constants
+    return Program(jaxpr, start, values, rows), []
 
 
 def is_numeric(leaf: Any) -> bool:
@@ -191,10 +216,14 @@ def _values(source: Source, x: PyTree[Array], args: tuple[Any, ...], dtype: np.d
     else:
         labelled = zip(("objective", "ineq", "eq"), source.functions, strict=True)
         outputs = [[] if fn is None else _call(label, fn, x, args) for label, fn in labelled]
-    fun, ineq, eq = (_flatten(output, dtype) for output in outputs)
+    if source.rows:
+        tables = zip(KINDS, outputs, strict=True)
+        fun, ineq, eq = (batches.table(*each, source.rows, dtype) for each in tables)
+    else:
+        fun, ineq, eq = (_flatten(output, dtype) for output in outputs)
     if fun.size == 0:
         raise ValueError("objective returned no value. Return a scalar, or a list of them.")
-    return Values(fun[0] if fun.size == 1 else fun, ineq, eq)
+    return Values((fun[:, 0] if source.rows else fun[0]) if fun.shape[-1] == 1 else fun, ineq, eq)
 
 
 def _call(label: str, function: Callable[..., Any], x: PyTree[Array], args: tuple[Any, ...]) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, PyTree
 
-from jaxcop.core import blackbox, encoding, executors, functions
+from jaxcop.core import batches, blackbox, encoding, executors, functions
 from jaxcop.core.blackbox import BlackBox
 from jaxcop.core.describing import describe_problem
 from jaxcop.core.encoding import as_point, check_held, check_space
@@ -72,6 +72,10 @@ class Problem(Frozen):
         best_known: The best known objective, for reports. Solvers never see it.
         front: Returns `n` points of the true Pareto front, for reports.
         variables: Names for the entries of a space that is a single array.
+        vectorized: The functions take a whole batch and return their values, a row per point. In
+            a run, every batch has the size of the solver's generation. If they are `noisy`, they
+            get one key for the batch.
+        batch_size: The exact number of rows that vectorized functions get in every call.
     """
 
     objective: UserFunction
@@ -89,6 +93,8 @@ class Problem(Frozen):
     black_box: BlackBox | None = static()
     _orders: tuple[Order, Order] = static(default=((), ()))
     """Of the keys in `space` and in `args`."""
+    vectorized: bool = static(default=False)
+    batch_size: int | None = static(default=None)
 
     def __init__(
         self,
@@ -104,6 +110,8 @@ class Problem(Frozen):
         best_known: float | None = None,
         front: Callable[[int], np.ndarray] | None = None,
         variables: tuple[str, ...] | None = None,
+        vectorized: bool = False,
+        batch_size: int | None = None,
     ) -> None:
         for label, function in (("objective", objective), ("ineq", ineq), ("eq", eq)):
             if not callable(function) and (function is not None or label == "objective"):
@@ -115,6 +123,7 @@ class Problem(Frozen):
         check_range("eq_tol", eq_tol, 0)
         if np.ndim(eq_tol):
             raise ValueError("eq_tol must be one number. For others, scale the equalities.")
+        self._set(vectorized=bool(vectorized), batch_size=batches.checked(vectorized, batch_size))
         self._set(objective=objective, space=space, ineq=ineq, eq=eq, eq_tol=eq_tol, joint=False)
         self._set(args=args if type(args) is tuple else (args,), name=name, noisy=noisy)
         self._set(
@@ -197,6 +206,8 @@ class Problem(Frozen):
         arguments.pop("_orders", None)
         if form["joint"] and (arguments["ineq"] or arguments["eq"]):
             raise TypeError("This problem's one function returns its constraints: change that.")
+        if form["black_box"] is not None and arguments.get("vectorized"):
+            raise TypeError("To change `vectorized`, state the problem again with from_numpy.")
         problem = type(self)(**arguments)
         # JAX may have sorted the keys of a space that is kept.
         order = problem.key_order if "space" in changes else self.key_order
@@ -242,35 +253,37 @@ class Problem(Frozen):
             raise ValueError(f"{self.name or 'This problem'} has no known Pareto front.")
         return self.front(n)
 
-    def anonymous(self, dtype: DTypeLike | None = None) -> "Problem":
+    def anonymous(self, dtype: DTypeLike | None = None, rows: int | None = None) -> "Problem":
         """Return the problem as the driver gets it: fit for `jit`, with no name or optimum.
 
-        Traceable functions are fixed as they are now, for a run in this `dtype`.
+        Traceable functions are fixed as they are now, for a run in this `dtype` whose
+        generations have so many `rows`.
         """
         if self.black_box is None:
             check_numeric(self.space)
-            problem = with_traced_functions(self, float if dtype is None else dtype)
+            problem = with_traced_functions(self, float if dtype is None else dtype, rows)
         else:
             problem = _with_hidden_objects(self)
         problem._set(name=None, best_known=None, front=None, variables=None)
         return problem
 
 
-def with_traced_functions(problem: Problem, dtype: DTypeLike) -> Problem:
+def with_traced_functions(problem: Problem, dtype: DTypeLike, rows: int | None = None) -> Problem:
     """Return a copy whose one function is a `Functions`, for the points of a run in `dtype`."""
     dtype = jax.dtypes.canonicalize_dtype(dtype)
     genes = jax.ShapeDtypeStruct((encoding.count_genes(problem.space),), dtype)
     x, key = _point_and_key.eval_shape(problem.space, genes)
-    now = _traced(problem, x, key, dtype)
+    now = _traced(problem, x, key, dtype, rows)
     problem = copy.copy(problem)
     problem._set(objective=now, ineq=None, eq=None, args=(), joint=True)
     return problem
 
 
-def _traced(problem: Problem, x: PyTree[Any], key: Any, dtype: Any) -> functions.Functions:
+def _traced(problem: Problem, x: PyTree[Any], key: Any, dtype: Any, rows: int | None = None) -> functions.Functions:
     forks.check()
     stated = (problem.objective, problem.ineq, problem.eq)
-    source = functions.Source(stated, problem.joint, problem.key_order)
+    rows = (problem.batch_size or batches.size_for(x, rows)) if problem.vectorized else None
+    source = functions.Source(stated, problem.joint, problem.key_order, rows)
     like, known = (x, key if problem.noisy else None), _traces.setdefault(problem, {})
     return functions.traced(source, problem.args, like, np.dtype(dtype), known)
 

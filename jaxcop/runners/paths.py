@@ -86,7 +86,7 @@ def explain(
         lacking = not (unstable.metadata and unstable.jaxprs)
         return Explanation("plain", ("this JAX" if lacking else "JAXCOP_ONE_KERNEL is 0",))
     options = check_options(max_evals=max_evals, dtype=dtype)
-    problem = problem.anonymous(options.dtype)
+    stated, problem = problem, problem.anonymous(options.dtype)
     program = functions_of(problem).program
     if program.spreads or devices.is_sharded(problem):
         return Explanation("plain", ("a mesh of devices",))
@@ -96,7 +96,7 @@ def explain(
     with code.as_written(solver):
         job = make_job(problem.space, solver, options, **shape)
         trace = jax.make_jaxpr(functools.partial(loop.solve))
-        found = fusion.find_obstacles(trace(problem, job, np.zeros(2, np.uint32)))
+        found = fusion.find_obstacles(trace(loop.for_job(stated, job), job, np.zeros(2, np.uint32)))
     fused = is_fused(fused, job, used, sharded=False)
     if not found:
         return Explanation("one kernel", fused=fused)

@@ -11,6 +11,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Key
 
+from jaxcop.compiler import cache
 from jaxcop.core import blackbox, encoding
 from jaxcop.core.functions import Functions
 from jaxcop.core.problem import Problem, functions_of
@@ -20,7 +21,7 @@ from jaxcop.core.values import Values
 from jaxcop.kernels import random
 from jaxcop.lowlevel import native
 from jaxcop.lowlevel.linear import full_precision
-from jaxcop.search import driver
+from jaxcop.search import driver, steps
 from jaxcop.search.driver import Run, Seed
 from jaxcop.search.job import Job
 from jaxcop.search.solver import Proposal
@@ -71,7 +72,9 @@ def answer(
 ) -> Answer:
     """Evaluate a request. If it is `ragged`, a CPU skips most of the rows that do not count."""
     x, at = request.x, functools.partial(_values_of_genes, functions, space)
-    if ragged and request.count is not None and len(x) > BLOCK_ROWS:
+    if functions.program.rows:
+        values = _evaluate_whole(functions, space, x, key)
+    elif ragged and request.count is not None and len(x) > BLOCK_ROWS:
         values = lax.platform_dependent(
             cpu=lambda: _evaluate_leading(at, x, key, request.count, functions.program.values),
             default=lambda: _evaluate(at, x, key),
@@ -87,6 +90,23 @@ def answer(
         lambda: jnp.zeros(shape, x.dtype),
     )
     return Answer(values, jacobian)
+
+
+def for_job(problem: Problem, job: Job) -> Problem:
+    """Return a problem as `anonymous` does, with vectorized functions sized for a generation."""
+    trial = problem.anonymous(job.dtype)
+    if not problem.vectorized or problem.batch_size:
+        return trial
+    sizes = functions_of(trial).sizes
+    rows = len(cache.shapes(steps.example, (job,), sizes).request.x)
+    whole = problem.anonymous(job.dtype, rows)
+    if functions_of(whole).sizes != sizes:
+        raise ValueError(
+            "With vectorized=True, the number of values per point must not depend on the size of "
+            f"the batch, but objectives, inequalities and equalities number {sizes} in one batch "
+            f"and {functions_of(whole).sizes} in another."
+        )
+    return whole
 
 
 class Inspection(NamedTuple):
@@ -112,8 +132,11 @@ def probe(
     """Return every output at these shares of each gene's range, and then at `more` genes."""
     lower, upper = encoding.gene_bounds(problem.space, more.dtype)
     x = jnp.concatenate([lower + shares * (upper - lower), more])
-    at = functools.partial(_values_of_genes, functions_of(problem), problem.space)
-    return jnp.column_stack(_evaluate(at, x, random.as_key(np.zeros(2, np.uint32))))
+    functions, key = functions_of(problem), random.as_key(np.zeros(2, np.uint32))
+    if functions.program.rows:
+        return jnp.column_stack(_evaluate_whole(functions, problem.space, x, key))
+    at = functools.partial(_values_of_genes, functions, problem.space)
+    return jnp.column_stack(_evaluate(at, x, key))
 
 
 def _values_of_genes(
@@ -128,6 +151,15 @@ def _evaluate(
 ) -> Values:
     # The caller's grad must not enter the loop through a value that the functions close over.
     return lax.stop_gradient(jax.vmap(at, (0, None, 0))(x, key, first_row + jnp.arange(len(x))))
+
+
+def _evaluate_whole(
+    functions: Functions, space: Space, x: Float[Array, "batch dim"], key: Key[Array, ""]
+) -> Values:
+    """Evaluate vectorized functions. All rows get the key of row 0, and so does its Jacobian."""
+    noise = random.fold_in(key, 0) if functions.noisy else None
+    points = encoding.decode_rows(space, x)
+    return lax.stop_gradient(functions.program.evaluate_rows(functions.data, points, noise))
 
 
 def _evaluate_leading(

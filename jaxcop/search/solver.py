@@ -22,6 +22,9 @@ T = TypeVar("T")
 Setting = ArrayLike | tuple[ArrayLike, ArrayLike] | Callable[[Any], ArrayLike]
 """A number, a `(low, high)` range to draw from, or an optax schedule over generations."""
 
+Draw = Callable[..., Float[Array, "size dim"]]
+"""Gives random points, from a key and their number."""
+
 
 class Task(Frozen):
     """All that a solver knows of the problem and of the run so far.
@@ -34,7 +37,7 @@ class Task(Frozen):
             the order of these genes matters.
         n_starts: How many leading rows of the first batch hold the user's starting points.
         radius: The share of each gene's range around them in which the first batch lies, or
-            `None` for the whole box. A solver with a step size should start with one as small.
+            `None` for the whole box. See `around` and `first_steps`.
         noisy: Whether a point's values differ from one evaluation to the next.
         workers: How many points are evaluated at once, so that a smaller batch saves no time.
         kind: The kind of step in hand, where that is known while compiling. See `switch`.
@@ -100,6 +103,13 @@ class Task(Frozen):
         low, high = jnp.maximum(centres - half, self.lower), jnp.minimum(centres + half, self.upper)
         return random.uniform(key, centres.shape, self.dtype, low, high)
 
+    def first_steps(self, usual: Float[Array, " dim"]) -> Float[Array, " dim"]:
+        """Return a strategy's `usual` first step sizes, cut down to suit `radius`."""
+        if self.radius is None:
+            return usual
+        half = self.radius * (self.upper - self.lower) + np.asarray(self.discrete, self.dtype) / 2
+        return jnp.minimum(usual, half / 2)
+
     def switch(self, kind: Int[ArrayLike, ""], *branches: Callable[[], T]) -> T:
         """Return `branches[kind]()`, where `kind` is the solver's `next_kind` before this step."""
         return lax.switch(kind, branches) if self.kind is None else branches[self.kind]()
@@ -119,6 +129,13 @@ class Task(Frozen):
         if isinstance(setting, tuple):
             return random.uniform(key, (size, 1), self.dtype, *map(self.value, setting))
         return self.value(setting).reshape(1, 1)
+
+
+def near_starts(
+    task: Task, starts: Float[Array, "starts dim"], draw: Draw, wanted: Bool[Array, ""]
+) -> Draw:
+    """Return a `draw` that keeps within the task's `radius` of the `starts` where `wanted`."""
+    return lambda key, size: jnp.where(wanted, task.around(key, starts, size), draw(key, size))
 
 
 class Proposal(NamedTuple):

@@ -66,7 +66,7 @@ class ATMES(Solver):
         return 800 * self.pop_size
 
     def init(self, key: Key[Array, ""], task: Task, batch: Population) -> ATMESState:
-        steps = jnp.broadcast_to(self._first_steps(task), batch.x.shape)
+        steps = jnp.broadcast_to(task.first_steps(self._first_steps(task)), batch.x.shape)
         return self._select(task, batch, steps, jnp.zeros((), task.dtype))
 
     def ask(

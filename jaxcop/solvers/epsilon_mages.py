@@ -115,6 +115,7 @@ class EpsilonMAgES(Solver):
         weights = jnp.asarray(recombination_weights(len(best)), task.dtype)
         step = jnp.clip(1 / jnp.max(task.upper - task.lower), 0.005, MAX_STEP)
         step = step if self.initial_step is None else task.value(self.initial_step)
+        step = step if task.radius is None else jnp.minimum(step, task.radius / 2)
         return MAgESState(
             mean=vecmat(weights, take_rows(batch.x, best)),
             shape=round_shape(task.dim, step),

@@ -58,7 +58,8 @@ class ISRES(Solver):
         return 875 * self.pop_size
 
     def init(self, key: Key[Array, ""], task: Task, batch: Population) -> ISRESState:
-        return self._select(key, task, batch, jnp.broadcast_to(_first_steps(task), batch.x.shape))
+        steps = jnp.broadcast_to(task.first_steps(_first_steps(task)), batch.x.shape)
+        return self._select(key, task, batch, steps)
 
     def ask(
         self, key: Key[Array, ""], task: Task, state: ISRESState

@@ -12,7 +12,7 @@ from jaxcop.core.frozen import static
 from jaxcop.core.settings import check_range
 from jaxcop.kernels import random
 from jaxcop.search.population import Population
-from jaxcop.search.solver import Proposal, Setting, Solver, Task
+from jaxcop.search.solver import Proposal, Setting, Solver, Task, near_starts
 from jaxcop.solvers.auto import (
     annealing,
     climbing,
@@ -118,7 +118,9 @@ class Auto(Solver):
             return jnp.pad(x, ((0, rows - len(x)), (0, 0))), count, kept | notes
 
         def evolve() -> tuple[Array, Array, Any]:
-            draw = functools.partial(starting.draw, task, state, 0.7 * state.ledger.looseness)
+            draw: Any = functools.partial(starting.draw, task, state, 0.7 * state.ledger.looseness)
+            if task.radius is not None:  # Only a restart, which keeps no member, draws all over.
+                draw = near_starts(task, state.starts, draw, ~evolution.population.failed.all())
             trials, settings = shade.ask(key, task, evolution, draw)
             return proposal(trials, settings=settings)
 
