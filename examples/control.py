@@ -1,5 +1,7 @@
 """Model-predictive control inside `scan`: park a cart at a wall, within a speed limit."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -8,7 +10,7 @@ import jaxcop
 
 jax.config.update("jax_enable_x64", True)
 
-HORIZON, TIME_STEP, SPEED_LIMIT = 8, 0.25, 0.8
+HORIZON, TIME_STEP, SPEED_LIMIT, BUDGET = 20, 0.25, 0.8, 400
 
 
 def move(state, force):
@@ -18,23 +20,37 @@ def move(state, force):
     return state, state
 
 
+def cost(positions, speeds, forces):
+    return jnp.sum(positions**2 + 0.1 * speeds**2 + 0.01 * forces**2)
+
+
 def predict(forces, state):
     positions, speeds = lax.scan(move, state, forces)[1].T
-    cost = jnp.sum(positions**2 + 0.1 * speeds**2 + 0.01 * forces**2)
-    return cost, [positions, speeds - SPEED_LIMIT], None  # The wall is at 0.
+    limits = [positions, speeds - SPEED_LIMIT]  # The wall is at 0.
+    return cost(positions, speeds, forces), limits, None
 
 
-def control(carry, seed):
+def control(warm, carry, seed):
     state, plan = carry
     problem = jaxcop.Problem.from_function(predict, jaxcop.Real(-1, 1, HORIZON), args=(state,))
-    solver = jaxcop.solvers.DE(pop_size=30)
-    plan = jaxcop.minimize(problem, solver, x0=plan, seed=seed, max_evals=6000).x
+    start = {"x0": plan, "radius": 0.05} if warm else {}
+    solver = jaxcop.solvers.DE(pop_size=20, strategy="current-to-pbest/1")
+    plan = jaxcop.minimize(problem, solver, seed=seed, max_evals=BUDGET, **start).x
     state, _ = move(state, plan[0])
-    return (state, jnp.append(plan[1:], 0)), state  # What is left of the plan starts the next.
+    # What is left of the plan starts the next.
+    return (state, jnp.append(plan[1:], 0)), (*state, plan[0])
+
+
+def drive(warm, seed=0):
+    """Return the positions, speeds and forces of the closed loop."""
+    start = (jnp.array([-3.0, 0.0]), jnp.zeros(HORIZON))
+    return lax.scan(partial(control, warm), start, jax.random.split(jax.random.key(seed), 40))[1]
 
 
 if __name__ == "__main__":
-    start = (jnp.array([-3.0, 0.0]), jnp.zeros(HORIZON))
-    positions, speeds = lax.scan(control, start, jnp.arange(40))[1].T
+    warm, cold = drive(True), drive(False)
+    print(f"closed-loop cost at {BUDGET} evaluations a step:", end=" ")
+    print(f"warm {cost(*warm):.1f}, cold {cost(*cold):.1f}")
+    positions, speeds, _ = warm
     print(f"parked {abs(positions[-1]):.2f} m from the wall; top speed {speeds.max():.2f} m/s")
     print(f"touched the wall: {jnp.any(positions > 0)}")

@@ -46,6 +46,7 @@ class Program:
         values: The shapes of one point's values.
         captures_tracers: Whether it holds values that the caller is tracing.
         spreads: Whether they spread their work over a mesh of devices.
+        has_rules: Whether they may have rules of their own for derivatives or batching.
     """
 
     def __init__(
@@ -65,7 +66,8 @@ class Program:
             self.values = jax.eval_shape(batches.first_row, self.values)
         self.captures_tracers = is_traced(jaxpr.consts)
         self.spreads = jaxprs.may_hold(jaxpr, _SPREADING, compound=False)
-        rules = self._with_rules() if jaxprs.may_hold(jaxpr, "custom_") else []
+        self.has_rules = jaxprs.may_hold(jaxpr, "custom_")
+        rules = self._with_rules() if self.has_rules else []
         self.trace = Trace(jaxprs.expanded(jaxpr), *rules)
 
     def __eq__(self, other: Any) -> bool:

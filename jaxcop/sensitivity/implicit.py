@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float
@@ -142,5 +143,34 @@ def _jvp(function: Callable[[Smooth], Any], smooth: Smooth, change: Smooth, is_k
         return tangent * jnp.where(is_known, 1, jnp.nan).astype(tangent.dtype)
 
     # At both ends, since a `where` in between would stop the NaN in either mode.
-    _, found = jax.jvp(lambda v: function(rebuilt(v)), (varied,), (list(map(marked, tangents)),))
-    return jax.tree.map(marked, found)
+    arguments = (lambda varied: function(rebuilt(varied))), varied, list(map(marked, tangents))
+    backward = smooth.functions.program.has_rules and _refuses_forward(*arguments)
+    return jax.tree.map(marked, (_backward if backward else _forward)(*arguments))
+
+
+def _forward(function: Callable[..., Any], inputs: list[Array], tangents: list[Array]) -> Any:
+    return jax.jvp(function, (inputs,), (tangents,))[1]
+
+
+def _refuses_forward(function: Callable[..., Any], inputs: list[Array], _: Any) -> bool:
+    """Whether a `custom_vjp` is in the way. JAX says so only once the tangent is batched."""
+    batch = [leaf[None] for leaf in inputs]
+    try:
+        jax.eval_shape(jax.vmap(functools.partial(_forward, function, inputs)), batch)
+    except TypeError:
+        return True
+    return False
+
+
+def _backward(function: Callable[..., Any], inputs: list[Array], tangents: list[Array]) -> Any:
+    """Return the same tangent from a whole Jacobian, taken in reverse mode."""
+
+    def tangent(place: int, like: Any) -> Any:
+        if not is_real(like):
+            return np.zeros(like.shape, jax.dtypes.float0)
+        slopes = jax.jacrev(lambda inputs: jax.tree.leaves(function(inputs))[place])(inputs)
+        parts = (jnp.tensordot(a, b, b.ndim) for a, b in zip(slopes, tangents, strict=True))
+        return sum(parts, jnp.zeros(like.shape, like.dtype)).astype(like.dtype)
+
+    shapes, structure = jax.tree.flatten(jax.eval_shape(function, inputs))
+    return jax.tree.unflatten(structure, [tangent(*each) for each in enumerate(shapes)])

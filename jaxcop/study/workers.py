@@ -15,6 +15,7 @@ from jaxcop.identity import code
 from jaxcop.runners import accelerator, devices
 from jaxcop.runners.cpu import usable_cores
 from jaxcop.runners.request import Request
+from jaxcop.search import loop
 from jaxcop.study import outside, pairs, rows
 from jaxcop.study.contenders import Outside
 from jaxcop.study.pairs import Pair
@@ -86,6 +87,8 @@ def _run(pair: Pair, seeds: range) -> Any:
 def _side_by_side(work: Work) -> list[Any]:
     problem, chosen = work.pair.subject.problem.anonymous(work.pair.terms.dtype), devices.chosen()
     with code.as_written(work.pair.terms.entry.solver):
+        if problem.vectorized:
+            problem = loop.for_job(work.pair.subject.problem, work.pair.job())
         requests = [
             Request(problem, pair.job(), np.asarray(seed_words(seeds)), chosen, progress=False)
             for pair, seeds in work.pieces
