@@ -10,7 +10,7 @@ import jaxcop
 
 jax.config.update("jax_enable_x64", True)
 
-HORIZON, TIME_STEP, SPEED_LIMIT, BUDGET = 20, 0.25, 0.8, 400
+HORIZON, TIME_STEP, SPEED_LIMIT, BUDGET = 20, 0.25, 0.8, 600
 
 
 def move(state, force):
@@ -33,7 +33,7 @@ def predict(forces, state):
 def control(warm, carry, seed):
     state, plan = carry
     problem = jaxcop.Problem.from_function(predict, jaxcop.Real(-1, 1, HORIZON), args=(state,))
-    start = {"x0": plan, "radius": 0.05} if warm else {}
+    start = {"x0": plan, "radius": 0.1} if warm else {}
     solver = jaxcop.solvers.DE(pop_size=20, strategy="current-to-pbest/1")
     plan = jaxcop.minimize(problem, solver, seed=seed, max_evals=BUDGET, **start).x
     state, _ = move(state, plan[0])
@@ -43,14 +43,14 @@ def control(warm, carry, seed):
 
 def drive(warm, seed=0):
     """Return the positions, speeds and forces of the closed loop."""
-    start = (jnp.array([-3.0, 0.0]), jnp.zeros(HORIZON))
-    return lax.scan(partial(control, warm), start, jax.random.split(jax.random.key(seed), 40))[1]
+    start = (jnp.array([-1.0, 0.0]), jnp.zeros(HORIZON))
+    return lax.scan(partial(control, warm), start, jax.random.split(jax.random.key(seed), 60))[1]
 
 
 if __name__ == "__main__":
     warm, cold = drive(True), drive(False)
     print(f"closed-loop cost at {BUDGET} evaluations a step:", end=" ")
-    print(f"warm {cost(*warm):.1f}, cold {cost(*cold):.1f}")
+    print(f"warm {cost(*warm):.2f}, cold {cost(*cold):.2f}")
     positions, speeds, _ = warm
     print(f"parked {abs(positions[-1]):.2f} m from the wall; top speed {speeds.max():.2f} m/s")
     print(f"touched the wall: {jnp.any(positions > 0)}")

@@ -279,7 +279,9 @@ def with_traced_functions(problem: Problem, dtype: DTypeLike, rows: int | None =
     return problem
 
 
-def _traced(problem: Problem, x: PyTree[Any], key: Any, dtype: Any, rows: int | None = None) -> functions.Functions:
+def _traced(
+    problem: Problem, x: PyTree[Any], key: Any, dtype: Any, rows: int | None = None
+) -> functions.Functions:
     forks.check()
     stated = (problem.objective, problem.ineq, problem.eq)
     rows = (problem.batch_size or batches.size_for(x, rows)) if problem.vectorized else None

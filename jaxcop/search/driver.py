@@ -74,7 +74,9 @@ def first_points(job: Job, seed: Seed) -> Float[Array, "first dim"]:
     if job.radius is None:
         return x
     starts = x[: task.n_starts]
-    return jnp.concatenate([starts, _confine(task, task.around(key, starts, len(x)))[len(starts) :]])
+    return jnp.concatenate(
+        [starts, _confine(task, task.around(key, starts, len(x)))[len(starts) :]]
+    )
 
 
 def with_starts(job: Job, x: Float[Array, "first dim"]) -> Float[Array, "first dim"]:

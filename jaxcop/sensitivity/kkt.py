@@ -65,6 +65,7 @@ class Verdict(NamedTuple):
 class _Model(NamedTuple):
     """Derivatives at an iterate, by variables in units of their scales."""
 
+    objective: Float[Array, ""]
     constraints: Float[Array, " m"]
     gradient: Vector
     normals: Float[Array, "m n"]
@@ -109,7 +110,7 @@ def locate(smooth: Smooth, eq_tol: Any) -> tuple[Iterate, Verdict]:
     side = box.side_within(start, tol.near)
     # Exactly on a kink, JAX's derivatives can look like those of a smooth minimum.
     nudge = (tol.near * tol.loose) ** 0.5 * irregular(len(start)).astype(smooth.dtype)
-    z = box.placed(start + nudge * box.scales, side)
+    z = jnp.clip(start + jnp.where(side > 0, -nudge, nudge) * box.scales, box.lower, box.upper)
     first = Iterate(z, jnp.zeros(len(is_eq), smooth.dtype), jnp.asarray(is_eq), side)
 
     def advance(carry: Any) -> Any:
@@ -131,6 +132,7 @@ def locate(smooth: Smooth, eq_tol: Any) -> tuple[Iterate, Verdict]:
     last, model, step, shift = found[3]
     verdict = _judged(model, box, last, is_eq, eq_tol, tol)
     is_near = jnp.all(jnp.abs(last.z - start) <= tol.near * box.scales)
+    is_near &= _is_as_good(smooth, last, model, tol)
     return last, verdict._replace(
         stationary=verdict.stationary & is_near & (shift.max() <= tol.loose),
         isolated=verdict.isolated & (jnp.abs(step).max() <= tol.zero),
@@ -155,10 +157,17 @@ def _model(smooth: Smooth, box: _Box, at: Iterate, tol: Tolerances) -> _Model:
     weights = jnp.abs(first[0]) + jnp.abs(pulls).sum(0) + jnp.abs(jnp.diag(hessian))
     weights = jnp.where(box.pinned, 0, weights)
     weights = jnp.where(weights.max() == 0, 1, jnp.maximum(weights, tol.loose * weights.max()))
-    values = smooth.values(at.z)
-    # An undefined objective may still have finite derivatives.
-    gradient = jnp.where(jnp.isfinite(values[0]), first[0], jnp.nan)
-    return _Model(values[1:], gradient, jnp.where(box.pinned, 0, first[1:]), hessian, weights)
+    values, normals = smooth.values(at.z), jnp.where(box.pinned, 0, first[1:])
+    return _Model(values[0], values[1:], first[0], normals, hessian, weights)
+
+
+def _is_as_good(smooth: Smooth, at: Iterate, model: _Model, tol: Tolerances) -> Flag:
+    """Whether an exact penalty rates `at` no worse than the answer, as it might across a jump."""
+    values = smooth.values(smooth.start())
+    excess = jnp.where(smooth.is_eq, jnp.abs(values[1:]), jnp.maximum(values[1:], 0))
+    merit = values[0] + 2 * jnp.sum(jnp.abs(at.multipliers) * excess)
+    rounding = 100 * jnp.finfo(smooth.dtype).eps * jnp.abs(merit)
+    return model.objective <= merit + rounding + tol.loose * model.weights.sum()
 
 
 def _rows(model: _Model, chosen: Bool[Array, " m"]) -> Float[Array, "m n"]:
@@ -207,7 +216,9 @@ def _moved(
     crossed = model.constraints + model.normals @ step > 0
     active = is_eq | jnp.where(at.active, multipliers >= 0, crossed)
     slope = _slope(model, at.active, multipliers)
-    side = jnp.where(at.side * slope > 0, 0, at.side)
+    # A first guess is not on its bound yet, and goes there only if the slope carries it that far.
+    gap = jnp.abs(box.placed(at.z, at.side) - at.z) / box.scales
+    side = jnp.where(at.side * slope + gap * jnp.abs(jnp.diag(model.hessian)) > 0, 0, at.side)
     side = jnp.where(at.side == 0, jnp.int32(z > box.upper) - jnp.int32(z < box.lower), side)
     side = jnp.where(box.pinned, -1, side)
     return Iterate(box.placed(z, side), jnp.where(active & at.active, multipliers, 0), active, side)
@@ -224,7 +235,7 @@ def _judged(
     met = jnp.where(is_eq | at.active, jnp.abs(values), values) <= allowed
     balanced = box.pinned | (jnp.where(free, jnp.abs(slope), at.side * slope) <= tol.loose)
     stationary = met.all() & balanced.all() & jnp.all(is_eq | (pulls >= -tol.zero))
-    stationary &= jnp.isfinite(model.gradient).all()
+    stationary &= jnp.isfinite(model.gradient).all() & jnp.isfinite(model.objective)
 
     touching = ~fixed & (at.active | (values >= -tol.zero * lengths))
     binding = at.active & (is_eq | (pulls > tol.zero))

@@ -1,7 +1,5 @@
 """Derivatives of the optimum and multipliers, against closed forms, differences and SciPy."""
 
-import warnings
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -45,12 +43,6 @@ def solved(theta):
     return flat(best.x, best.fun)
 
 
-def at(problem, x0):
-    """Return a run that ends at `x0`, so that a test decides how good the answer is."""
-    best = jaxcop.minimize(problem, Stay(pop_size=1), x0=x0, max_evals=1, implicit_diff=True)
-    return jnp.hstack([*jax.tree.leaves(best.x), best.fun])
-
-
 class Stay(jaxcop.solvers.Solver):
     def init(self, key, task, batch):
         return batch.x
@@ -60,3 +52,182 @@ class Stay(jaxcop.solvers.Solver):
 
     def tell(self, key, task, state, batch):
         return state
+
+
+def at(problem, x0, **options):
+    """Return a run that ends at `x0`, so that a test decides how good the answer is."""
+    solver = Stay(pop_size=1)
+    return jaxcop.minimize(problem, solver, x0=x0, max_evals=1, implicit_diff=True, **options)
+
+
+@pytest.mark.full
+def test_derivatives_agree_with_closed_forms_and_differences():
+    step = 3e-3 * np.eye(6)
+    thetas = THETA + np.concatenate([np.zeros((1, 6)), step, -step, 2 * step, -2 * step])
+    both = jax.jacrev(lambda theta: (solved(theta),) * 2, has_aux=True)
+    slopes, values = jax.jit(jax.vmap(both))(thetas)
+    np.testing.assert_allclose(slopes, jax.vmap(jax.jacfwd(closed_form))(thetas), atol=1e-9)
+    up, down, far_up, far_down = np.reshape(values[1:], (4, 6, -1))
+    differences = (8 * (up - down) - (far_up - far_down)).T / (12 * 3e-3)
+    np.testing.assert_allclose(slopes[0], differences, atol=1e-5)
+
+
+@pytest.mark.full
+def test_the_nearest_point_of_a_disc_moves_with_radius_and_target():
+    def nearest(radius, target):
+        problem = Problem(
+            lambda x: jnp.sum((x - target) ** 2), Real(-9, 9, 2), ineq=lambda x: x @ x - radius**2
+        )
+        best = jaxcop.minimize(problem, max_evals=2000, implicit_diff=True)
+        return best.x[0] + best.fun
+
+    def right(radius, target):
+        far = jnp.linalg.norm(target)
+        return radius * target[0] / far + (far - radius) ** 2
+
+    found, wanted = (jax.grad(f, (0, 1))(2.0, jnp.array([3.0, 4.0])) for f in (nearest, right))
+    np.testing.assert_allclose(np.hstack(found), np.hstack(wanted), atol=1e-9)
+
+
+NAN, OFF = np.nan, lambda x, a: -1.0
+# The objective, two inequalities, the upper bound as (b, db/da), the answer at a = 1, and the
+# derivatives of x and fun. The lower bound is 0.
+CASES = {
+    "interior": (lambda x, a: (x - a) ** 2 + a, OFF, OFF, (2, 0), 1.0004, (1, 1)),
+    "active bound": (lambda x, a: -x, OFF, OFF, (1, 1), 0.9996, (1, -1)),
+    "nearly active": (lambda x, a: (x - a) ** 2, lambda x, a: x - 1.0001, OFF, (2, 0), 1, (1, 0)),
+    "nearly a bound": (lambda x, a: (x - a) ** 2, OFF, OFF, (1.0001, 0), 1, (1, 0)),
+    "near twins": (
+        lambda x, a: -x,
+        lambda x, a: x - 1.0001,
+        lambda x, a: x - a,
+        (2, 0),
+        1,
+        (1, -1),
+    ),
+    "bound first": (lambda x, a: -x, lambda x, a: x - 1.0001, OFF, (1, 1), 1, (1, -1)),
+    "bound second": (lambda x, a: -x, lambda x, a: x - a, OFF, (1.0001, 0), 1, (1, -1)),
+    "odd units": (lambda x, a: -1e9 * x, lambda x, a: 1e-7 * (x - a), OFF, (2, 0), 1, (1, -1e9)),
+    "constant": (lambda x, a: (x - a) ** 2, lambda x, a: 0.0, OFF, (2, 0), 1, (1, 0)),
+    "guarded logarithm": (
+        lambda x, a: x * jnp.log(jnp.where(x > 0, x, 1) / (5e-4 * a)) - x,
+        *(OFF, OFF, (2, 0), 5.1e-4, (5e-4, -5e-4)),
+    ),
+    "weakly active": (lambda x, a: (x - 1) ** 2 + a, lambda x, a: x - a, OFF, (2, 0), 1, (NAN, 1)),
+    "weak bound": (lambda x, a: (x - 1) ** 2, OFF, OFF, (1, 1), 1, (NAN, 0)),
+    "unfinished": (lambda x, a: (x - a) ** 2, OFF, OFF, (2, 0), 1.01, NAN),
+    "short of a bound": (lambda x, a: -x, OFF, OFF, (1, 1), 0.5, NAN),
+    "infeasible": (lambda x, a: (x - a) ** 2, lambda x, a: 3 - x, OFF, (2, 0), 1, NAN),
+    "maximum": (lambda x, a: -((x - a) ** 2), OFF, OFF, (2, 0), 1, NAN),
+    "flat": (lambda x, a: (a - 1) * x, OFF, OFF, (2, 0), 1, NAN),
+    "quartic": (lambda x, a: (x - 1) ** 4 - (a - 1) * x, OFF, OFF, (2, 0), 1, NAN),
+    "kink": (lambda x, a: jnp.maximum(x - a, a - x) + (x - 1) ** 2, OFF, OFF, (2, 0), 1, NAN),
+    "jump": (lambda x, a: (x - a) ** 2 + (x > 0.99991), OFF, OFF, (2, 0), 0.9999, NAN),
+    "twins": (lambda x, a: -x, lambda x, a: x - 1, lambda x, a: x - a, (2, 0), 1, NAN),
+    "stuck": (lambda x, a: (x - a) ** 2, lambda x, a: 1 - a, OFF, (2, 0), 1, NAN),
+    "undefined": (lambda x, a: (x - a) ** 2 + NAN, OFF, OFF, (2, 0), 1, NAN),
+}
+
+
+@pytest.fixture(scope="module")
+def slopes_of_case():
+    """One program for all cases, since compiling is what takes the time."""
+
+    def branch(functions):
+        def values(x, a):
+            fun, *ineq = (1.0 * f(x, a) for f in functions)
+            return jnp.stack([fun, *ineq])
+
+        return values
+
+    def answer(a, case, upper, x0):
+        def values(x):
+            found = jax.lax.switch(case, [branch(each[:3]) for each in CASES.values()], x, a)
+            return found[0], found[1:], None
+
+        best = at(Problem.from_function(values, Real(0, upper[0] + (a - 1) * upper[1])), x0)
+        return best.x, best.fun
+
+    return jax.jit(lambda *case: jax.jvp(lambda a: answer(a, *case), (1.0,), (1.0,))[1])
+
+
+@pytest.mark.xdist_group("cases")
+@pytest.mark.parametrize("name", CASES)
+def test_a_derivative_is_right_or_nan(name, slopes_of_case):
+    upper, x0, wanted = CASES[name][3:]
+    found = slopes_of_case(list(CASES).index(name), np.array(upper, float), float(x0))
+    np.testing.assert_allclose(found, np.broadcast_to(wanted, 2), rtol=1e-8, atol=1e-10)
+
+
+@pytest.mark.full
+def test_second_derivatives_choices_and_constraint_values():
+    def answer(a):
+        problem = Problem(
+            lambda x: jnp.exp(x[0]) - a * x[0] + x[1] ** 2,
+            (Real(-2, 2), Choice(jnp.stack([a, 5.0]))),
+            ineq=lambda x: x[0] - 9,
+        )
+        best = at(problem, (np.log(2), 2.0))
+        return jnp.hstack([*best.x, best.fun, best.ineq])
+
+    def right(a):
+        return jnp.array([jnp.log(a), a, a - a * jnp.log(a) + a**2, jnp.log(a) - 9])
+
+    def both(function):
+        return jax.jvp(jax.jacrev(function), (2.0,), (1.0,))
+
+    np.testing.assert_allclose(jax.jit(lambda: both(answer))(), both(right), atol=1e-10)
+
+
+@pytest.mark.full
+def test_reverse_mode_passes_a_custom_vjp_and_keeps_nan_in_float32():
+    square = jax.custom_vjp(lambda x: x * x)
+    square.defvjp(lambda x: (x * x, x), lambda x, g: (2 * x * g,))
+
+    def answer(a, x0):
+        problem = Problem(lambda x: square(x - 3 * a[0]), Real(-9, a[1]), vectorized=True)
+        return at(problem, x0, dtype=jnp.float32).x
+
+    slopes = jax.jit(jax.vmap(jax.grad(answer), (None, 0)))(np.float32([1, 8]), np.float32([3, 5]))
+    np.testing.assert_allclose(slopes, [[3, 0], [NAN, NAN]], atol=1e-5)
+
+
+def test_multipliers_agree_with_scipy():
+    """Hock and Schittkowski's problem 71, with one more inequality that is inactive."""
+
+    def values(x):
+        return x[0] * x[3] * x[:3].sum() + x[2], [25 - x.prod(), x[1] - 6], x @ x - 40
+
+    constraints = [
+        optimize.NonlinearConstraint(lambda x: values(x)[1], -np.inf, 0),
+        optimize.NonlinearConstraint(lambda x: values(x)[2], 0, 0),
+    ]
+    theirs = optimize.minimize(
+        lambda x: values(x)[0],
+        [1, 5, 5, 1],
+        method="trust-constr",
+        bounds=[(1, 5)] * 4,
+        constraints=constraints,
+        options={"gtol": 1e-10, "barrier_tol": 1e-10},
+    )
+    problem = Problem.from_function(values, Real(1, 5, 4))
+    ours = jaxcop.multipliers(problem, theirs.x + 1e-4)
+    np.testing.assert_allclose(ours.ineq, theirs.v[0], atol=1e-5)
+    np.testing.assert_allclose(ours.eq, theirs.v[1], atol=1e-5)
+    with pytest.warns(UserWarning, match="no KKT point"):
+        assert np.isnan(np.hstack(jaxcop.multipliers(problem, theirs.x + 0.1))).all()
+
+
+@pytest.mark.parametrize(
+    ("problem", "cause"),
+    [
+        (Problem.from_numpy(lambda x: x, Real(0, 1)), "from_numpy"),
+        (Problem(lambda x, key: x, Real(0, 1), noisy=True), "without noise"),
+        (Problem(lambda x: [x, -x], Real(0, 1)), "single objective"),
+    ],
+)
+def test_problems_without_kkt_conditions_are_refused(problem, cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
+        jaxcop.minimize(problem, implicit_diff=True)
+    with pytest.raises((TypeError, ValueError), match=cause):
+        jaxcop.multipliers(problem, 0.5)
