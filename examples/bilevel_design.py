@@ -1,7 +1,7 @@
 """Tune a design with optax, through the optimum of an inner problem.
 
-A chain of springs hangs over some posts and comes to rest where its energy is least. We look for the
-springs' stiffnesses that make it rest in a wanted shape.
+A chain of springs hangs over some posts and comes to rest where its energy is least. We look for
+the springs' stiffnesses that make it rest in a wanted shape.
 """
 
 import jax

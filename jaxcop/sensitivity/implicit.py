@@ -24,7 +24,7 @@ Solution = tuple[Vector, Float[Array, " m"]]
 
 
 def with_derivatives(problem: Problem, results: Result) -> Result:
-    """Return the runs of an anonymous problem with the same values, but an optimum's derivatives."""
+    """Return the same runs of an anonymous problem, with the derivatives of an optimum."""
     values = (results.fun, results.ineq, results.eq)
     arguments = functions_of(problem), problem.space, problem.eq_tol, variables_in(results), values
     x, (fun, ineq, eq) = cache.jitted(_each_run, arguments)(*arguments)
@@ -32,9 +32,14 @@ def with_derivatives(problem: Problem, results: Result) -> Result:
 
 
 def _each_run(functions: Any, space: Any, eq_tol: Any, x: Any, values: Any) -> Any:
-    return jax.vmap(lambda x, values: _answer(Smooth(functions, space, x), eq_tol, values))(
-        x, values
-    )
+    def one(run: Any) -> Any:
+        return _answer(Smooth(functions, space, run[0]), eq_tol, run[1])
+
+    if len(values[0]) > 1:
+        return jax.vmap(one)((x, values))
+    # Batching would take as long again to trace.
+    found = one(jax.tree.map(lambda field: field[0], (x, values)))
+    return jax.tree.map(lambda field: field[None], found)
 
 
 @jax.custom_jvp

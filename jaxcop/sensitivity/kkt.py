@@ -7,7 +7,6 @@ sensitivity theorem are checked afterwards, at the point where it ends.
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -125,10 +124,10 @@ def locate(smooth: Smooth, eq_tol: Any) -> tuple[Iterate, Verdict]:
         error = jnp.maximum(jnp.abs(step).max(), shift.max())
         return count + 1, after, same & (error < 1e-3 * tol.zero), (now, model, step, shift)
 
-    carry = (jnp.int32(0), first, jnp.asarray(False))
-    shapes = jax.eval_shape(advance, carry)[3]
-    blank = jax.tree.map(lambda each: jnp.zeros(each.shape, each.dtype), shapes)
-    found = lax.while_loop(lambda c: (c[0] <= _STEPS) & ~c[2], advance, (*carry, blank))
+    (n,), m = z.shape, len(is_eq)
+    blank = _Model(*(jnp.zeros(shape, z.dtype) for shape in ((), m, n, (m, n), (n, n), n)))
+    carry = (jnp.int32(0), first, jnp.asarray(False), (first, blank, z, z))
+    found = lax.while_loop(lambda c: (c[0] <= _STEPS) & ~c[2], advance, carry)
     last, model, step, shift = found[3]
     verdict = _judged(model, box, last, is_eq, eq_tol, tol)
     is_near = jnp.all(jnp.abs(last.z - start) <= tol.near * box.scales)

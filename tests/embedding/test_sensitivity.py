@@ -66,7 +66,9 @@ def test_derivatives_agree_with_closed_forms_and_differences():
     thetas = THETA + np.concatenate([np.zeros((1, 6)), step, -step, 2 * step, -2 * step])
     both = jax.jacrev(lambda theta: (solved(theta),) * 2, has_aux=True)
     slopes, values = jax.jit(jax.vmap(both))(thetas)
-    np.testing.assert_allclose(slopes, jax.vmap(jax.jacfwd(closed_form))(thetas), atol=1e-9)
+    np.testing.assert_allclose(
+        slopes, jax.jit(jax.vmap(jax.jacfwd(closed_form)))(thetas), atol=1e-9
+    )
     up, down, far_up, far_down = np.reshape(values[1:], (4, 6, -1))
     differences = (8 * (up - down) - (far_up - far_down)).T / (12 * 3e-3)
     np.testing.assert_allclose(slopes[0], differences, atol=1e-5)
@@ -78,84 +80,89 @@ def test_the_nearest_point_of_a_disc_moves_with_radius_and_target():
         problem = Problem(
             lambda x: jnp.sum((x - target) ** 2), Real(-9, 9, 2), ineq=lambda x: x @ x - radius**2
         )
-        best = jaxcop.minimize(problem, max_evals=2000, implicit_diff=True)
+        best = jaxcop.minimize(problem, DE(pop_size=20), max_evals=6000, implicit_diff=True)
         return best.x[0] + best.fun
 
     def right(radius, target):
         far = jnp.linalg.norm(target)
         return radius * target[0] / far + (far - radius) ** 2
 
-    found, wanted = (jax.grad(f, (0, 1))(2.0, jnp.array([3.0, 4.0])) for f in (nearest, right))
+    point = 2.0, jnp.array([3.0, 4.0])
+    found, wanted = jax.grad(nearest, (0, 1))(*point), jax.jit(jax.grad(right, (0, 1)))(*point)
     np.testing.assert_allclose(np.hstack(found), np.hstack(wanted), atol=1e-9)
 
 
-NAN, OFF = np.nan, lambda x, a: -1.0
-# The objective, two inequalities, the upper bound as (b, db/da), the answer at a = 1, and the
-# derivatives of x and fun. The lower bound is 0.
+NAN = np.nan
+
+
+def terms(x, a):
+    guarded = x * jnp.log(jnp.where(x > 0, x, 1) / (5e-4 * a)) - x
+    return {
+        "1": 1.0,
+        "x": x,
+        "a": a,
+        "ax": a * x,
+        "bowl": (x - a) ** 2,
+        "still": (x - 1) ** 2,
+        "quartic": (x - 1) ** 4,
+        "kink": jnp.maximum(x - a, a - x),
+        "jump": 1.0 * (x > 0.99991),
+        "entropy": guarded,
+    }
+
+
+BOWL, RISE, BY_A, OFF = {"bowl": 1}, {"x": -1}, {"x": 1, "a": -1}, {"1": -1}
+NEARLY, WIDE, AT_A = {"x": 1, "1": -1.0001}, {"1": 2}, {"a": 1}
+# Sums of terms for the objective, two inequalities and the upper bound, then the answer at a = 1,
+# and the derivatives of x and fun.
 CASES = {
-    "interior": (lambda x, a: (x - a) ** 2 + a, OFF, OFF, (2, 0), 1.0004, (1, 1)),
-    "active bound": (lambda x, a: -x, OFF, OFF, (1, 1), 0.9996, (1, -1)),
-    "nearly active": (lambda x, a: (x - a) ** 2, lambda x, a: x - 1.0001, OFF, (2, 0), 1, (1, 0)),
-    "nearly a bound": (lambda x, a: (x - a) ** 2, OFF, OFF, (1.0001, 0), 1, (1, 0)),
-    "near twins": (
-        lambda x, a: -x,
-        lambda x, a: x - 1.0001,
-        lambda x, a: x - a,
-        (2, 0),
-        1,
-        (1, -1),
-    ),
-    "bound first": (lambda x, a: -x, lambda x, a: x - 1.0001, OFF, (1, 1), 1, (1, -1)),
-    "bound second": (lambda x, a: -x, lambda x, a: x - a, OFF, (1.0001, 0), 1, (1, -1)),
-    "odd units": (lambda x, a: -1e9 * x, lambda x, a: 1e-7 * (x - a), OFF, (2, 0), 1, (1, -1e9)),
-    "constant": (lambda x, a: (x - a) ** 2, lambda x, a: 0.0, OFF, (2, 0), 1, (1, 0)),
-    "guarded logarithm": (
-        lambda x, a: x * jnp.log(jnp.where(x > 0, x, 1) / (5e-4 * a)) - x,
-        *(OFF, OFF, (2, 0), 5.1e-4, (5e-4, -5e-4)),
-    ),
-    "weakly active": (lambda x, a: (x - 1) ** 2 + a, lambda x, a: x - a, OFF, (2, 0), 1, (NAN, 1)),
-    "weak bound": (lambda x, a: (x - 1) ** 2, OFF, OFF, (1, 1), 1, (NAN, 0)),
-    "unfinished": (lambda x, a: (x - a) ** 2, OFF, OFF, (2, 0), 1.01, NAN),
-    "short of a bound": (lambda x, a: -x, OFF, OFF, (1, 1), 0.5, NAN),
-    "infeasible": (lambda x, a: (x - a) ** 2, lambda x, a: 3 - x, OFF, (2, 0), 1, NAN),
-    "maximum": (lambda x, a: -((x - a) ** 2), OFF, OFF, (2, 0), 1, NAN),
-    "flat": (lambda x, a: (a - 1) * x, OFF, OFF, (2, 0), 1, NAN),
-    "quartic": (lambda x, a: (x - 1) ** 4 - (a - 1) * x, OFF, OFF, (2, 0), 1, NAN),
-    "kink": (lambda x, a: jnp.maximum(x - a, a - x) + (x - 1) ** 2, OFF, OFF, (2, 0), 1, NAN),
-    "jump": (lambda x, a: (x - a) ** 2 + (x > 0.99991), OFF, OFF, (2, 0), 0.9999, NAN),
-    "twins": (lambda x, a: -x, lambda x, a: x - 1, lambda x, a: x - a, (2, 0), 1, NAN),
-    "stuck": (lambda x, a: (x - a) ** 2, lambda x, a: 1 - a, OFF, (2, 0), 1, NAN),
-    "undefined": (lambda x, a: (x - a) ** 2 + NAN, OFF, OFF, (2, 0), 1, NAN),
+    "interior": (BOWL | AT_A, OFF, OFF, WIDE, 1.0004, (1, 1)),
+    "active bound": (RISE, OFF, OFF, AT_A, 0.9996, (1, -1)),
+    "nearly active": (BOWL, NEARLY, OFF, WIDE, 1, (1, 0)),
+    "nearly a bound": (BOWL, OFF, OFF, {"1": 1.0001}, 1, (1, 0)),
+    "near twins": (RISE, NEARLY, BY_A, WIDE, 1, (1, -1)),
+    "bound first": (RISE, NEARLY, OFF, AT_A, 1, (1, -1)),
+    "bound second": (RISE, BY_A, OFF, {"1": 1.0001}, 1, (1, -1)),
+    "odd units": ({"x": -1e9}, {"x": 1e-7, "a": -1e-7}, OFF, WIDE, 1, (1, -1e9)),
+    "constant": (BOWL, {}, OFF, WIDE, 1, (1, 0)),
+    "guarded logarithm": ({"entropy": 1}, OFF, OFF, WIDE, 5.1e-4, (5e-4, -5e-4)),
+    "weakly active": ({"still": 1, "a": 1}, BY_A, OFF, WIDE, 1, (NAN, 1)),
+    "weak bound": ({"still": 1}, OFF, OFF, AT_A, 1, (NAN, 0)),
+    "unfinished": (BOWL, OFF, OFF, WIDE, 1.01, NAN),
+    "short of a bound": (RISE, OFF, OFF, AT_A, 0.5, NAN),
+    "infeasible": (BOWL, {"1": 3, "x": -1}, OFF, WIDE, 1, NAN),
+    "maximum": ({"bowl": -1}, OFF, OFF, WIDE, 1, NAN),
+    "flat": ({"ax": 1, "x": -1}, OFF, OFF, WIDE, 1, NAN),
+    "quartic": ({"quartic": 1, "ax": -1, "x": 1}, OFF, OFF, WIDE, 1, NAN),
+    "kink": ({"kink": 1, "still": 1}, OFF, OFF, WIDE, 1, NAN),
+    "jump": (BOWL | {"jump": 1}, OFF, OFF, WIDE, 0.9999, NAN),
+    "twins": (RISE, {"x": 1, "1": -1}, BY_A, WIDE, 1, NAN),
+    "stuck": (BOWL, {"1": 1, "a": -1}, OFF, WIDE, 1, NAN),
+    "undefined": (BOWL | {"1": NAN}, OFF, OFF, WIDE, 1, NAN),
 }
 
 
-@pytest.fixture(scope="module")
-def slopes_of_case():
+@jax.jit
+def slopes_of_case(factors, x0):
     """One program for all cases, since compiling is what takes the time."""
 
-    def branch(functions):
-        def values(x, a):
-            fun, *ineq = (1.0 * f(x, a) for f in functions)
-            return jnp.stack([fun, *ineq])
-
-        return values
-
-    def answer(a, case, upper, x0):
+    def answer(a):
         def values(x):
-            found = jax.lax.switch(case, [branch(each[:3]) for each in CASES.values()], x, a)
+            found = factors[:3] @ jnp.array(list(terms(x, a).values()))
             return found[0], found[1:], None
 
-        best = at(Problem.from_function(values, Real(0, upper[0] + (a - 1) * upper[1])), x0)
+        best = at(Problem.from_function(values, Real(0, factors[3, 0] + factors[3, 2] * a)), x0)
         return best.x, best.fun
 
-    return jax.jit(lambda *case: jax.jvp(lambda a: answer(a, *case), (1.0,), (1.0,))[1])
+    return jax.jvp(answer, (1.0,), (1.0,))[1]
 
 
 @pytest.mark.xdist_group("cases")
 @pytest.mark.parametrize("name", CASES)
-def test_a_derivative_is_right_or_nan(name, slopes_of_case):
-    upper, x0, wanted = CASES[name][3:]
-    found = slopes_of_case(list(CASES).index(name), np.array(upper, float), float(x0))
+def test_a_derivative_is_right_or_nan(name):
+    *sums, x0, wanted = CASES[name]
+    factors = np.array([[each.get(term, 0.0) for term in terms(1.0, 1.0)] for each in sums])
+    found = slopes_of_case(factors, float(x0))
     np.testing.assert_allclose(found, np.broadcast_to(wanted, 2), rtol=1e-8, atol=1e-10)
 
 
@@ -176,7 +183,9 @@ def test_second_derivatives_choices_and_constraint_values():
     def both(function):
         return jax.jvp(jax.jacrev(function), (2.0,), (1.0,))
 
-    np.testing.assert_allclose(jax.jit(lambda: both(answer))(), both(right), atol=1e-10)
+    np.testing.assert_allclose(
+        jax.jit(lambda: both(answer))(), jax.jit(lambda: both(right))(), atol=1e-10
+    )
 
 
 @pytest.mark.full
@@ -192,6 +201,7 @@ def test_reverse_mode_passes_a_custom_vjp_and_keeps_nan_in_float32():
     np.testing.assert_allclose(slopes, [[3, 0], [NAN, NAN]], atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:delta_grad")
 def test_multipliers_agree_with_scipy():
     """Hock and Schittkowski's problem 71, with one more inequality that is inactive."""
 
