@@ -13,6 +13,7 @@ from jaxtyping import Array, Float, PyTree
 
 from jaxcop.core.settings import check_switch, whole_number
 from jaxcop.core.values import Values, check_real
+from jaxcop.lowlevel import jaxprs
 
 
 def checked(vectorized: Any, batch_size: Any) -> int | None:
@@ -60,9 +61,32 @@ def in_batches(call: Callable[[Any], Values], x: PyTree[Array], rows: int) -> Va
     return Values(*(field.reshape(calls * rows, *field.shape[2:])[:count] for field in found))
 
 
+def mesh_of(program: jaxprs.Program) -> Any:
+    """Return the mesh of devices over which functions spread their work, or `None`."""
+    body = jaxprs.body(program)
+    found = [getattr(each.aval, "sharding", None) for each in body.invars]
+    for equation in jaxprs.walk(body.eqns):
+        found += [equation.params.get(name) for name in ("mesh", "sharding", "dst_sharding")]
+    meshes = (getattr(each, "mesh", each) for each in found)
+    kinds = jax.sharding.Mesh | jax.sharding.AbstractMesh
+    return next((mesh for mesh in meshes if isinstance(mesh, kinds) and mesh.size > 1), None)
+
+
+def replicated(mesh: Any, arrays: Any) -> Any:
+    """Keep a batch's sharding from spreading into the solver, whose kernels cannot be split."""
+    if mesh is None:
+        return arrays
+    whole = jax.NamedSharding(mesh, jax.P())
+    if jax.sharding.AxisType.Explicit in mesh.axis_types:
+        return jax.sharding.reshard(arrays, whole)
+    # Without barriers, XLA would merge this constraint with one of the functions' own.
+    arrays = lax.with_sharding_constraint(lax.optimization_barrier(arrays), whole)
+    return lax.optimization_barrier(arrays)
+
+
 def table(label: str, output: Any, rows: int, dtype: np.dtype) -> Float[Array, "rows size"]:
     """Join an array or a pytree of arrays, each with a row per point."""
-    columns = [jnp.zeros((rows, 0), dtype)]
+    columns = []
     for part in map(jnp.asarray, jax.tree.leaves(output)):
         check_real(part.dtype)
         if part.shape[:1] != (rows,):
@@ -71,8 +95,10 @@ def table(label: str, output: Any, rows: int, dtype: np.dtype) -> Float[Array, "
                 f"shape ({rows},) or ({rows}, k), but it has shape {part.shape}. Write x[:, 0] "
                 "for a variable, and sum with axis=-1."
             )
+        if any(jax.typeof(part).sharding.spec):  # Only arrays that are sharded alike can be joined.
+            part = replicated(jax.typeof(part).sharding.mesh, part)
         columns.append(part.reshape(rows, math.prod(part.shape[1:])).astype(dtype))
-    return jnp.concatenate(columns, axis=1)
+    return jnp.concatenate(columns, axis=1) if columns else jnp.zeros((rows, 0), dtype)
 
 
 @contextlib.contextmanager

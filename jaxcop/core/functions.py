@@ -46,6 +46,7 @@ class Program:
         values: The shapes of one point's values.
         captures_tracers: Whether it holds values that the caller is tracing.
         spreads: Whether they spread their work over a mesh of devices.
+        mesh: The mesh of several devices that vectorized functions use, or else `None`.
         has_rules: Whether they may have rules of their own for derivatives or batching.
     """
 
@@ -64,6 +65,7 @@ class Program:
         self.values = Values._make(map(jaxprs.blank, jaxpr.jaxpr.outvars))
         if rows:
             self.values = jax.eval_shape(batches.first_row, self.values)
+        self.mesh = batches.mesh_of(jaxpr) if rows else None
         self.captures_tracers = is_traced(jaxpr.consts)
         self.spreads = jaxprs.may_hold(jaxpr, _SPREADING, compound=False)
         self.has_rules = jaxprs.may_hold(jaxpr, "custom_")
@@ -87,7 +89,8 @@ class Program:
     def evaluate_rows(self, data: Sequence[Any], x: PyTree[Array], key: Array | None) -> Values:
         """Return the values of vectorized functions at any number of points."""
         assert self.rows
-        return batches.in_batches(lambda x: self._called(data, x, key), x, self.rows)
+        whole = functools.partial(batches.replicated, self.mesh)
+        return batches.in_batches(lambda x: whole(self._called(data, whole(x), key)), x, self.rows)
 
     def _called(self, data: Sequence[Any], x: PyTree[Array], key: Array | None) -> Values:
         kinds = zip(jax.tree.leaves((x, key)), self._inputs[self._start :], strict=True)

@@ -6,7 +6,7 @@ import jax
 from jaxtyping import Array, UInt32
 
 from jaxcop.compiler import cache, platforms
-from jaxcop.core.problem import Problem
+from jaxcop.core.problem import Problem, functions_of
 from jaxcop.core.result import Result
 from jaxcop.runners import lanes, stepping
 from jaxcop.runners.request import Request
@@ -27,6 +27,9 @@ def run(request: Request) -> Result:
 
 def _solve(problem: Problem, job: Job, seeds: UInt32[Array, "runs 2"]) -> Result:
     def one_run(seed: Seed) -> Result:
+        if problem.black_box is None and functions_of(problem).program.mesh is not None:
+            # Sharded work cannot be lowered for one platform alone.
+            return loop.solve(*jax.lax.stop_gradient((problem, job)), seed)
         # Fresh functions, so that JAX keeps no trace of them once this program is dropped.
         cpu, default = functools.partial(loop.solve), functools.partial(lanes.solve)
         return platforms.separately(problem, job, seed, cpu=cpu, default=default)

@@ -1,6 +1,8 @@
 """JAX functions that take a whole batch."""
 
 import pickle
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -70,3 +72,21 @@ def test_a_problem_pickled_without_these_fields_still_works():
     problem = pickle.loads(pickle.dumps(old))
     assert "vectorized" not in repr(problem)
     assert problem.replace(eq_tol=0.1).evaluate([1, 1]).fun == problem.evaluate([1, 1]).fun == 2
+
+
+SHARDED = """
+import jax, jaxcop, numpy as np
+jax.config.update("jax_num_cpu_devices", 2)
+mesh = jax.make_mesh((2,), ("i",), axis_types=(jax.sharding.AxisType.Auto,))
+specs = {"mesh": mesh, "in_specs": jax.P("i"), "out_specs": jax.P("i")}
+simulate = jax.shard_map(lambda x: ((x - 0.3) ** 2).sum(axis=1), **specs)
+problem = jaxcop.Problem(simulate, jaxcop.Real(0, 1, 2), vectorized=True)
+run = lambda: jaxcop.minimize(problem, jaxcop.solvers.DE(pop_size=11), max_evals=1000).x
+np.testing.assert_allclose([run(), jax.jit(run)()], 0.3, atol=1e-3)
+"""
+
+
+@pytest.mark.full
+def test_a_simulator_may_shard_its_batch():
+    done = subprocess.run([sys.executable, "-c", SHARDED], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
