@@ -16,7 +16,7 @@ jax.config.update("jax_enable_x64", True)
 
 PLACES = jnp.linspace(-1, 1, 7)
 WANTED = jnp.array([-0.45, -0.5, -0.4, -0.3, -0.17])  # The heights of the five weights.
-POSTS = jnp.array([-0.9, -0.6, -0.4, -0.5, -0.9])  # How low each can hang.
+POSTS = jnp.array([-0.9, -0.8, -0.4, -0.8, -0.9])  # How low each can hang.
 
 
 def energy(heights, stiffness):
@@ -31,7 +31,7 @@ def at_rest(log_stiffness):
         args=(jnp.exp(log_stiffness),),
     )
     solver = jaxcop.solvers.DE(pop_size=30)
-    return jaxcop.minimize(problem, solver, max_evals=15_000, implicit_diff=True).x
+    return jaxcop.minimize(problem, solver, max_evals=9000, implicit_diff=True).x
 
 
 def misfit(log_stiffness):
@@ -52,7 +52,7 @@ def improve(carry, _):
 
 if __name__ == "__main__":
     first = jnp.ones(6)
-    (design, _), (losses, shapes) = lax.scan(improve, (first, optimizer.init(first)), length=150)
+    (design, _), (losses, shapes) = lax.scan(improve, (first, optimizer.init(first)), length=100)
     print(f"misfit from {losses[0]:.3f} to {losses[-1]:.3f}")
     print("stiffnesses:", *(f"{each:.1f}" for each in jnp.exp(design)))
 

@@ -41,16 +41,17 @@ def control(warm, carry, seed):
     return (state, jnp.append(plan[1:], 0)), (*state, plan[0])
 
 
-def drive(warm, seed=0):
+def drive(warm, seed):
     """Return the positions, speeds and forces of the closed loop."""
     start = (jnp.array([-1.0, 0.0]), jnp.zeros(HORIZON))
     return lax.scan(partial(control, warm), start, jax.random.split(jax.random.key(seed), 60))[1]
 
 
 if __name__ == "__main__":
-    warm, cold = drive(True), drive(False)
-    print(f"closed-loop cost at {BUDGET} evaluations a step:", end=" ")
-    print(f"warm {cost(*warm):.2f}, cold {cost(*cold):.2f}")
+    seeds = jnp.arange(10)
+    warm, cold = (jax.vmap(partial(drive, start))(seeds) for start in (True, False))
+    print(f"mean closed-loop cost of {len(seeds)} drives, at {BUDGET} evaluations a step:", end=" ")
+    print(f"warm {cost(*warm) / len(seeds):.2f}, cold {cost(*cold) / len(seeds):.2f}")
     positions, speeds, _ = warm
-    print(f"parked {abs(positions[-1]):.2f} m from the wall; top speed {speeds.max():.2f} m/s")
+    print(f"parked at most {abs(positions[:, -1]).max():.2f} m off; top speed {speeds.max():.2f} m/s")
     print(f"touched the wall: {jnp.any(positions > 0)}")

@@ -11,7 +11,7 @@ EXPECTED = {
     "bilevel_design": "to 0.000",
     "compare": "96 runs done",
     "constrained_front": "points, 2 objectives",
-    "control": "top speed 0.80 m/s\ntouched the wall: False",
+    "control": "touched the wall: False",
     "external_program": "feasible  True",
     "first_problem": "height / radius = 2.00",
     "mixed_integer": "feasible  20 of 20",

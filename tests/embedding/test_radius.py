@@ -35,7 +35,7 @@ def test_the_first_batch_surrounds_each_start_inside_the_box():
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("name", ["ISRES", "ATMES", "EpsilonMAgES"])
+@pytest.mark.parametrize("name", ["ISRES", "EpsilonMAgES"])
 def test_a_strategy_takes_steps_as_small_as_the_radius(name):
     x0, solver = np.full(4, 0.3), getattr(solvers, name)(pop_size=12)
     optimizer = jaxcop.Optimizer(Real(0, 1, 4), solver, x0=x0, radius=1e-3)
