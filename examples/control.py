@@ -53,5 +53,5 @@ if __name__ == "__main__":
     print(f"mean closed-loop cost of {len(seeds)} drives, at {BUDGET} evaluations a step:", end=" ")
     print(f"warm {cost(*warm) / len(seeds):.2f}, cold {cost(*cold) / len(seeds):.2f}")
     positions, speeds, _ = warm
-    print(f"parked at most {abs(positions[:, -1]).max():.2f} m off; top speed {speeds.max():.2f} m/s")
+    print(f"parked within {abs(positions[:, -1]).max():.2f} m; top speed {speeds.max():.2f} m/s")
     print(f"touched the wall: {jnp.any(positions > 0)}")
