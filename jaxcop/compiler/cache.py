@@ -18,6 +18,9 @@ from jaxcop.identity import code, settings
 T = TypeVar("T")
 
 _CAPACITY = 64
+_alone_on = (
+    getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
+)
 _programs: collections.OrderedDict[Hashable, Any] = collections.OrderedDict()
 _lock = threading.Lock()
 _thread = threading.local()
@@ -50,7 +53,7 @@ def build(
 
     `meanwhile` is called while XLA works, which takes another core.
     """
-    bound, place = functools.partial(function, *fixed), jax.sharding.SingleDeviceSharding(device)
+    bound, place = functools.partial(function, *fixed), _alone_on(device)
     blanks = jax.tree.map(
         lambda t: jax.ShapeDtypeStruct(t.shape, t.dtype, weak_type=t.weak_type, sharding=place),
         jax.tree.map(jax.typeof, arguments),

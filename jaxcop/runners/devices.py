@@ -53,7 +53,9 @@ def alone(device: Any) -> Iterator[None]:
 
 def in_mesh_of(problem: Problem) -> contextlib.AbstractContextManager[Any]:
     """Enter the mesh that the types of a problem's values name, so that a run's types match."""
-    mesh = problem.objective.program.mesh if isinstance(problem.objective, Functions) else None
+    mesh = (
+        problem.objective.program.typed_mesh if isinstance(problem.objective, Functions) else None
+    )
     if mesh is None or mesh.empty or not jax.sharding.get_abstract_mesh().empty:
         return contextlib.nullcontext()
     return jax.sharding.use_abstract_mesh(mesh)

@@ -12,6 +12,7 @@ from jaxcop.compiler import cache
 from jaxcop.core import blackbox, encoding, values
 from jaxcop.core.problem import Problem, functions_of
 from jaxcop.core.result import Result
+from jaxcop.core.space import Space
 from jaxcop.identity import evidence
 from jaxcop.identity.fingerprint import fingerprint
 from jaxcop.search import loop
@@ -27,7 +28,9 @@ def of_problem(problem: Problem, dtype: np.dtype) -> evidence.Evidence:
     functions = functions_of(problem)
     closed = functions.data[: functions.n_closed]
     digest = fingerprint((functions.program.trace.digest, closed)).digest
-    return evidence.of_functions(digest, _probed(problem, dtype))
+    return evidence.of_functions(
+        digest, _probed(problem, encoding.for_search(problem.space, dtype), dtype)
+    )
 
 
 def check_best(path: Any, problem: Problem, job: Job, run: Any) -> None:
@@ -35,7 +38,7 @@ def check_best(path: Any, problem: Problem, job: Job, run: Any) -> None:
     best = run.best
     if job.noisy or not np.isfinite(best.violation):
         return
-    table = _probed(problem, job.dtype, np.asarray(best.x))
+    table = _probed(problem, job.space, job.dtype, np.asarray(best.x))
     sizes = tuple(np.size(part) for part in (best.fun, best.ineq, best.eq))
     floor = evidence.rounding(table[:-1], job.dtype)
     if _differs(
@@ -86,11 +89,11 @@ def _refusal(path: Any) -> ValueError:
 
 
 def _probed(
-    problem: Problem, dtype: np.dtype, genes: np.ndarray | None = None
+    problem: Problem, space: Space, dtype: np.dtype, genes: np.ndarray | None = None
 ) -> Float[np.ndarray, "points outputs"]:
     """Return the outputs at fixed points, and then at `genes`. A callback is called at only one."""
     problem, dim = copy.copy(problem), encoding.count_genes(problem.space)
-    problem._set(space=encoding.for_search(problem.space, dtype))
+    problem._set(space=space)
     count = 1 if functions_of(problem).program.trace.runs_python else _POINTS
     # A Kronecker sequence, which needs no generator that a later NumPy might change.
     shares = np.outer(np.arange(1, count + 1), np.sqrt(np.arange(dim) + np.pi)) % 1

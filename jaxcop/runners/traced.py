@@ -7,7 +7,7 @@ from jaxtyping import Array, UInt32
 
 from jaxcop.compiler import cache, platforms
 from jaxcop.core import blackbox
-from jaxcop.core.problem import Problem
+from jaxcop.core.problem import Problem, functions_of
 from jaxcop.core.result import Result
 from jaxcop.runners import devices, lanes, stepping
 from jaxcop.runners.request import Request
@@ -29,7 +29,12 @@ def run(request: Request) -> Result:
 
 @blackbox.warning_at_end
 def _solve(problem: Problem, job: Job, seeds: UInt32[Array, "runs 2"]) -> Result:
+    program = None if problem.black_box else functions_of(problem).program
+
     def one_run(seed: Seed) -> Result:
+        if program and (program.spreads or program.mesh is not None):
+            # Sharded work cannot be lowered for one platform alone.
+            return loop.solve(*jax.lax.stop_gradient((problem, job)), seed)
         # Fresh functions, so that JAX keeps no trace of them once this program is dropped.
         cpu, default = functools.partial(loop.solve), functools.partial(lanes.solve)
         return platforms.separately(problem, job, seed, cpu=cpu, default=default)

@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float, Int, Key
 
 from jaxcop.core.frozen import Frozen, static
 from jaxcop.core.settings import check_range, whole_number
+from jaxcop.core.space.warped import reach
 from jaxcop.kernels import random
 from jaxcop.search.population import Population
 
@@ -20,6 +21,9 @@ T = TypeVar("T")
 
 Setting = ArrayLike | tuple[ArrayLike, ArrayLike] | Callable[[Any], ArrayLike]
 """A number, a `(low, high)` range to draw from, or an optax schedule over generations."""
+
+Draw = Callable[..., Float[Array, "size dim"]]
+"""Gives random points, from a key and their number."""
 
 
 class Task(Frozen):
@@ -32,6 +36,8 @@ class Task(Frozen):
         permutations: For each `Permutation`, its first gene and the one after its last. Only
             the order of these genes matters.
         n_starts: How many leading rows of the first batch hold the user's starting points.
+        radius: The share of each gene's range around them in which the first batch lies, or
+            `None` for the whole box. See `around` and `first_steps`.
         noisy: Whether a point's values differ from one evaluation to the next.
         workers: How many points are evaluated at once, so that a smaller batch saves no time.
         kind: The kind of step in hand, where that is known while compiling. See `switch`.
@@ -55,6 +61,7 @@ class Task(Frozen):
     noisy: bool = static(default=False)
     workers: int = static(default=1)
     kind: int | None = static(default=None)
+    radius: Float[Array, ""] | None = None
 
     @property
     def continuous(self) -> Bool[np.ndarray, " dim"]:
@@ -83,6 +90,26 @@ class Task(Frozen):
         """Draw `size` points uniformly from the box."""
         return random.uniform(key, (size, self.dim), self.dtype, self.lower, self.upper)
 
+    def around(
+        self, key: Key[Array, ""], starts: Float[Array, "starts dim"], size: int
+    ) -> Float[Array, "size dim"]:
+        """Draw `size` points uniformly within `radius` of each of the `starts` in turn."""
+        assert self.radius is not None
+        centres = starts[np.arange(size) % len(starts)]
+        is_open = jnp.maximum(-self.lower, self.upper) == reach(self.dtype)
+        width = jnp.where(is_open, 10 * jnp.maximum(jnp.abs(centres), 1), self.upper - self.lower)
+        # A discrete value owns a whole cell, and members that all shared it could never leave.
+        half = self.radius * width + np.asarray(self.discrete, self.dtype) / 2
+        low, high = jnp.maximum(centres - half, self.lower), jnp.minimum(centres + half, self.upper)
+        return random.uniform(key, centres.shape, self.dtype, low, high)
+
+    def first_steps(self, usual: Float[Array, " dim"]) -> Float[Array, " dim"]:
+        """Return a strategy's `usual` first step sizes, cut down to suit `radius`."""
+        if self.radius is None:
+            return usual
+        half = self.radius * (self.upper - self.lower) + np.asarray(self.discrete, self.dtype) / 2
+        return jnp.minimum(usual, half / 2)
+
     def switch(self, kind: Int[ArrayLike, ""], *branches: Callable[[], T]) -> T:
         """Return `branches[kind]()`, where `kind` is the solver's `next_kind` before this step."""
         return lax.switch(kind, branches) if self.kind is None else branches[self.kind]()
@@ -102,6 +129,13 @@ class Task(Frozen):
         if isinstance(setting, tuple):
             return random.uniform(key, (size, 1), self.dtype, *map(self.value, setting))
         return self.value(setting).reshape(1, 1)
+
+
+def near_starts(
+    task: Task, starts: Float[Array, "starts dim"], draw: Draw, wanted: Bool[Array, ""]
+) -> Draw:
+    """Return a `draw` that keeps within the task's `radius` of the `starts` where `wanted`."""
+    return lambda key, size: jnp.where(wanted, task.around(key, starts, size), draw(key, size))
 
 
 class Proposal(NamedTuple):

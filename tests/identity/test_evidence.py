@@ -54,6 +54,13 @@ def test_after_an_upgrade_a_checkpoint_goes_by_values(tmp_path, monkeypatch):
     assert resume(beam(0.02, spelling=respelt), file, 160).evals == 160
 
 
+def test_a_run_with_open_bounds_and_a_start_resumes(tmp_path):
+    problem = Problem(lambda x: x @ x, Real(-np.inf, np.inf, shape=2))
+    options = {"x0": [30, 40], "checkpoint": tmp_path / "run.npz"}
+    for evals in (80, 160):
+        assert jaxcop.minimize(problem, DE(pop_size=8), max_evals=evals, **options).evals == evals
+
+
 def test_a_black_box_is_called_once_more_at_its_best_point(tmp_path):
     def simulate(x):
         return x.sum() + float((tmp_path / "offset").read_text())

@@ -60,7 +60,10 @@ for place in (*jax.devices(), split):
         os.remove("run.npz")
 specs = {"mesh": mesh, "in_specs": jax.P("i"), "out_specs": jax.P()}
 total = jax.shard_map(lambda d: jax.lax.psum(d.sum(), "i"), **specs)
-check(Problem(lambda x: ((x - total(data)) ** 2).sum(), box), 0.75)
+problem = Problem(lambda x: ((x - total(data)) ** 2).sum(), box)
+check(problem, 0.75)
+inside = jax.jit(lambda: jaxcop.minimize(problem, solver, max_evals=800).x)
+np.testing.assert_allclose(inside(), 0.75, atol=0.01)
 """
     output(PLACES.format(kind=kind) + source, "import os", tmp_path)
 
