@@ -17,6 +17,7 @@ from jaxcop.solvers.cmboa import CMBOA
 from jaxcop.solvers.de import DE
 from jaxcop.solvers.democ import DEMOC
 from jaxcop.solvers.epsilon_mages import EpsilonMAgES
+from jaxcop.solvers.gaussian import CMAES, OpenES, SepCMAES
 from jaxcop.solvers.handlers import (
     ASFPreference,
     ConstraintHandler,
@@ -36,6 +37,7 @@ from jaxcop.solvers.rdex import RDEx
 __all__ = [
     "ATMES",
     "CCMO",
+    "CMAES",
     "CMBOA",
     "DE",
     "DEMOC",
@@ -53,10 +55,12 @@ __all__ = [
     "EpsilonMAgES",
     "FeasibilityRules",
     "MOCoDE",
+    "OpenES",
     "OraclePenalty",
     "Population",
     "Proposal",
     "RDEx",
+    "SepCMAES",
     "Solver",
     "StochasticRanking",
     "Task",
@@ -67,8 +71,9 @@ __all__ = [
 ]
 
 _SINGLE = (Auto, DE, MDEDP, DEMOC, MOCoDE, ISRES, ATMES, EpsilonMAgES, RDEx)
+_GAUSSIAN = (CMAES, SepCMAES, OpenES)
 _SEVERAL = (AutoFront, NSGA2, NSGA3, CCMO, MODESA, MODEA, CMBOA)
-_CLASSES: dict[str, type[Solver]] = {cls.__name__.lower(): cls for cls in _SINGLE + _SEVERAL}
+_CLASSES: dict[str, type[Solver]] = {cls.__name__.lower(): cls for cls in _SINGLE + _GAUSSIAN + _SEVERAL}
 _SPELLINGS = {
     "nsgaii": "nsga2",
     "nsgaiii": "nsga3",

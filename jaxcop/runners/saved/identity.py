@@ -66,6 +66,8 @@ def describe(name: str, value: Any) -> Iterator[tuple[str, str]]:
         if isinstance(leaf, Frozen):
             yield label, type(leaf).__name__
             yield from _describe_fields(label, leaf)
+        elif hasattr(type(leaf), "_description_"):  # One of ours, which says what it does.
+            yield label, leaf._description_
         elif callable(leaf) and name.startswith(".solver"):
             yield label, _describe_schedule(leaf)
         else:

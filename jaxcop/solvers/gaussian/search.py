@@ -1,0 +1,218 @@
+"""What the strategies share: the start, bounds, constraints, and the answer of a noisy run."""
+
+import abc
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int32, Key
+
+from jaxcop import kernels
+from jaxcop.core.frozen import static
+from jaxcop.core.settings import check_range
+from jaxcop.kernels.lagrangian import augmented_lagrangian, spread
+from jaxcop.lowlevel.linear import matmul
+from jaxcop.lowlevel.native import read, stored
+from jaxcop.lowlevel.ordering import levels
+from jaxcop.search.population import Population
+from jaxcop.search.solver import Proposal, Solver, Task
+from jaxcop.solvers.gaussian import estimate, frame
+from jaxcop.solvers.gaussian.estimate import Estimate
+from jaxcop.solvers.gaussian.frame import Genes
+
+LEAST_SIZE = 4
+"""Two mirrored pairs, or two parents: fewer leave nothing to weigh."""
+MEASURED = 0.02
+"""The share of a noisy run's budget that evaluates the last mean."""
+SAMPLES_PER_REPEAT = 8
+"""Under noise the mean is evaluated once for every so many samples, and at least twice."""
+BACK_OFF = 0.5
+"""How many of its spreads inside an inequality the mean aims, so that it is mostly feasible."""
+STANDARD_ERRORS = 4.0
+"""The same under noise, in errors of the last measurement. The mean wanders about as much."""
+NOISE_MEMORY = 0.1
+"""The weight of a generation in the estimate of the noise, which rests on few repeats."""
+TOO_WIDE, HALVINGS = 0.1, 12
+"""The first steps are halved, at most so often, while a lower share of them beats the mean."""
+
+
+class Ranking(NamedTuple):
+    """How the samples of a generation did."""
+
+    levels: Int32[Array, " pop"]
+    """Lower is better, and ties are equal."""
+    success: Float[Array, ""]
+    """The share that beat the mean. A tie counts half."""
+
+
+class SearchState(NamedTuple):
+    mean: Genes
+    """In the coordinates of `frame`."""
+    units: Genes
+    """The ranges, of which `share` is one."""
+    share: Float[Array, ""]
+    """The step size."""
+    strategy: Any
+    multipliers: Float[Array, " constraints"]
+    noise: Float[Array, " n_ineq"]
+    estimate: Estimate
+    halvings_left: Int32[Array, ""]
+
+
+class GaussianSearch(Solver):
+    """A search whose batches hold its mean and then `pop_size` samples around it."""
+
+    pop_size: int | None = static(default=None)  # type: ignore[assignment]
+    sigma: Any = None
+
+    scale_free: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if self.pop_size is not None:
+            self._check_size("pop_size", LEAST_SIZE)
+        if self.sigma is not None:
+            check_range("sigma", self.sigma, 0)
+            if isinstance(self.sigma, int | float) and self.sigma == 0:
+                raise ValueError("sigma must be above 0, or every sample would be the mean.")
+
+    @abc.abstractmethod
+    def _begin(self, task: Task, mean: Genes) -> Any:
+        """Return the strategy's own state."""
+
+    @abc.abstractmethod
+    def _draw(
+        self, key: Key[Array, ""], task: Task, state: SearchState
+    ) -> tuple[Float[Array, "pop dim"], Any]:
+        """Return steps from the mean, and the strategy's state with what it must remember."""
+
+    @abc.abstractmethod
+    def _learn(
+        self, key: Key[Array, ""], task: Task, state: SearchState, ranking: Ranking
+    ) -> SearchState:
+        """Return the state with the next mean, step size and strategy."""
+
+    @property
+    def _size(self) -> int:
+        assert self.pop_size is not None
+        return self.pop_size
+
+    def default_budget(self, dim: int) -> int:
+        # Convergence takes evaluations in proportion to the variables, as far as one cares to wait.
+        return min(10_000 + 1000 * dim, 1_000_000)
+
+    def sample(self, key: Key[Array, ""], task: Task) -> Float[Array, "first dim"]:
+        return frame.uniform(key, task, self._size)
+
+    def init(self, key: Key[Array, ""], task: Task, batch: Population) -> SearchState:
+        start = _start(task, batch)
+        mean, units = frame.from_box(task, start), frame.ranges(task, start)
+        share = task.value(frame.WIDEST)
+        if self.sigma is not None:
+            units, share = jnp.ones_like(units), task.value(self.sigma)
+        blank = estimate.average(batch, jnp.zeros(batch.size, bool))
+        return SearchState(
+            mean=mean,
+            units=units,
+            share=share,
+            strategy=self._begin(task, mean),
+            multipliers=jnp.zeros(batch.constraints.shape[1], task.dtype),
+            noise=jnp.zeros_like(blank.ineq),
+            estimate=blank,
+            halvings_left=jnp.int32(HALVINGS if self.sigma is None else 0),
+        )
+
+    def ask(
+        self, key: Key[Array, ""], task: Task, state: SearchState
+    ) -> tuple[Proposal, SearchState]:
+        steps, strategy = self._draw(key, task, state)
+        steps = jnp.pad(steps, ((self._repeats(task), 0), (0, 0)))
+        if task.noisy:
+            steps = jnp.where(self._is_measuring(task), 0, steps)
+        x = stored(frame.to_box(task, state.mean + steps))
+        return Proposal(x), state._replace(strategy=strategy)
+
+    def tell(
+        self, key: Key[Array, ""], task: Task, state: SearchState, batch: Population
+    ) -> SearchState:
+        repeats = self._repeats(task)
+        at_mean = estimate.average(batch, jnp.arange(batch.size) < repeats)
+        ranking, judged = _ranked(task, state._replace(estimate=at_mean), batch, repeats)
+        moved = self._learn(key, task, judged._replace(halvings_left=jnp.int32(0)), ranking)
+        if self.sigma is None:
+            # Steps that are far too wide would lose a good start before they could adapt.
+            narrower = state._replace(
+                share=state.share / 2, halvings_left=state.halvings_left - 1, estimate=at_mean
+            )
+            waits = (state.halvings_left > 0) & (ranking.success < TOO_WIDE)
+            moved = either(waits, narrower, moved)
+        if not task.noisy:
+            return moved
+        again = estimate.pooled(state.estimate, estimate.average(batch, batch.defined))
+        return either(self._is_measuring(task), state._replace(estimate=again), moved)
+
+    def recommend(self, task: Task, state: SearchState) -> Population:
+        return estimate.as_answer(task, state.estimate)
+
+    def _repeats(self, task: Task) -> int:
+        return max(2, self._size // SAMPLES_PER_REPEAT) if task.noisy else 1
+
+    def _is_measuring(self, task: Task) -> Bool[Array, ""]:
+        left_after = task.max_evals - task.evals - self._size - self._repeats(task)
+        return left_after.astype(task.dtype) < MEASURED * task.max_evals.astype(task.dtype)
+
+
+def either(condition: Bool[Array, ""], first: Any, second: Any) -> Any:
+    """Return one of two states."""
+    return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), first, second)
+
+
+def combined(weights: Float[Array, " pop"], rows: Float[Array, "pop dim"]) -> Genes:
+    """Return the weighted sum of some rows, in the precision of the weights."""
+    return matmul(weights.astype(rows.dtype)[None], rows)[0].astype(weights.dtype)
+
+
+def _start(task: Task, batch: Population) -> Genes:
+    """Return the best of the user's starts, or else the centre of the batch's better quarter."""
+    places = levels(levels(batch.violation) * batch.size + levels(batch.fun))
+    chosen = (places < max(1, batch.size // 4)) & (~batch.failed | batch.failed.all())
+    centre = combined(chosen.astype(task.dtype) / chosen.sum(dtype=task.dtype), batch.x)
+    if not task.n_starts:
+        return centre
+    best = kernels.argbest(places[: task.n_starts])
+    return jnp.where(read(batch.failed, best) & ~batch.failed.all(), centre, read(batch.x, best))
+
+
+def _ranked(
+    task: Task, state: SearchState, batch: Population, repeats: int
+) -> tuple[Ranking, SearchState]:
+    """Rank a batch by the augmented Lagrangian, and update the multipliers."""
+    usable, values, n_ineq = batch.defined, batch.constraints, len(state.noise)
+    noise = state.noise
+    if task.noisy:
+        seen = spread(values[:repeats, :n_ineq], usable[:repeats])
+        # For normal noise, this turns a few draws' absolute deviation into the standard one.
+        seen *= (np.pi / 2 * repeats / (repeats - 1)) ** 0.5
+        noise += NOISE_MEMORY * (seen - noise)
+        measurements = jnp.maximum(MEASURED * task.max_evals.astype(task.dtype), batch.size)
+        margin = STANDARD_ERRORS * noise / jnp.sqrt(measurements)
+        # Where a constraint has little noise, the samples' spread is what the mean wanders by.
+        margin += BACK_OFF * jnp.maximum(spread(values[:, :n_ineq], usable) - 2 * noise, 0)
+    else:
+        margin = BACK_OFF * spread(values[:, :n_ineq], usable)
+    margin = jnp.pad(margin, (0, values.shape[1] - n_ineq))
+
+    known = either(state.estimate.count > 0, state.estimate, estimate.average(batch, usable))
+    merit, multipliers = augmented_lagrangian(
+        batch.fun,
+        values + margin,
+        usable,
+        jnp.concatenate([known.ineq, known.eq]) + margin,
+        state.multipliers,
+        np.arange(values.shape[1]) >= n_ineq,
+    )
+    # Rows without an objective come last, where only their violation can guide.
+    order = jnp.where(usable, levels(merit), batch.size + levels(batch.violation))
+    ahead = jnp.sign(order[:repeats, None] - order[repeats:]).astype(task.dtype)
+    ranking = Ranking(order[repeats:], (1 + ahead.mean()) / 2)
+    return ranking, state._replace(multipliers=multipliers, noise=noise)
