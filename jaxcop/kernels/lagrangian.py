@@ -12,9 +12,10 @@ from jaxcop.lowlevel.linear import matvec, vecmat
 
 # Missing a constraint by its spread pulls about as hard as the Lagrangian does. A stiffer penalty
 # makes a valley that is narrower than the steps.
-STIFFNESS = 1.0
+STIFFNESS = 0.5
 # The share of the usual update that a multiplier takes, since the mean has not yet converged.
-MULTIPLIER_RATE = 0.1
+MULTIPLIER_RATE = 0.3
+POWER = 1.0
 
 
 def spread(
@@ -65,10 +66,10 @@ def augmented_lagrangian(
     def pull(force: Array) -> Array:
         return jnp.where(varies, jnp.where(is_equality, force, jnp.maximum(force, 0)), 0)
 
-    miss, held = at_mean / widths, multipliers / price
+    miss, held = at_mean / widths, jnp.where(unit > 0, multipliers / price, 0)
     # The penalties' curvatures add up, so the active constraints share the stiffness.
     active = (varies & (is_equality | (held + miss > 0))).sum(dtype=fun.dtype)
-    stiffness = STIFFNESS / jnp.sqrt(jnp.maximum(active, 1))
+    stiffness = STIFFNESS / jnp.maximum(active, 1) ** POWER
     force = held + stiffness * miss
     here, there = pull(force), pull(force + stiffness * changes / widths)
     # The difference of two squares, without the cancellation that a distant mean would bring.
@@ -79,4 +80,4 @@ def augmented_lagrangian(
     step = jnp.where(is_equality, jnp.maximum(step, -MULTIPLIER_RATE * stiffness), step)
     updated = pull(held + step) * price
     merit = jnp.where(unit > 0, fun / unit, 0) + penalty
-    return merit, jnp.where(varies & jnp.isfinite(updated), updated, multipliers)
+    return merit, jnp.where(varies & (unit > 0) & jnp.isfinite(updated), updated, multipliers)

@@ -21,14 +21,13 @@ from jaxcop.lowlevel.ordering import levels, lexsort
 from jaxcop.lowlevel.rows import take_rows
 from jaxcop.search.solver import Task
 from jaxcop.solvers.gaussian import frame
-from jaxcop.solvers.gaussian.frame import Genes
+from jaxcop.solvers.gaussian.frame import Genes, either
 from jaxcop.solvers.gaussian.search import (
     LEAST_SIZE,
     GaussianSearch,
     Ranking,
     SearchState,
     combined,
-    either,
 )
 
 Matrix = Float[Array, "dim *dim"]

@@ -1,7 +1,9 @@
 """The units of a search, and how its unbounded coordinates map to the box."""
 
 import statistics
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Key
@@ -64,6 +66,11 @@ def limited(task: Task, deviations: Genes) -> Genes:
     # From the middle of its cell, a gene then leaves it with the probability FLIPS / count.
     least = 0.5 / statistics.NormalDist().inv_cdf(1 - FLIPS / count / 2)
     return jnp.maximum(deviations, least * jnp.minimum(cells, width))
+
+
+def either(condition: Bool[Array, ""], first: Any, second: Any) -> Any:
+    """Return one of two states."""
+    return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), first, second)
 
 
 def _is_open(task: Task) -> Bool[Array, " dim"]:

@@ -25,9 +25,11 @@ FIRST_SUCCESS, LAST_SUCCESS = 0.2, 0.5
 """The share of samples that should beat the mean, from Rechenberg's fifth to that of tiny steps."""
 SIGMA_RATE = 0.5
 """The change of log σ for each unit by which that share is missed."""
-LEARNING_RATE = 0.2
-"""Adam's, in σ times the root of the pairs that count. Momentum makes larger ones overshoot."""
-MOMENTUM = 0.9
+LEARNING_RATE, NOISY_LEARNING_RATE = 0.3, 0.05
+"""Adam's, in σ times the root of the pairs that count. Under noise σ stays wide enough to be
+heard, so only short steps average the noise out."""
+MOMENTUM = 0.7
+"""Adam's β₁. With the usual 0.9 the mean swings across constraints."""
 
 
 class Descent(NamedTuple):
@@ -86,8 +88,9 @@ class OpenES(GaussianSearch):
             gradient = jnp.where(deviations > 0, gradient / deviations, 0)
         change, memory = self._optimizer().step(gradient, memory, state.mean)
         if self.optimizer is None:
+            rate = NOISY_LEARNING_RATE if task.noisy else LEARNING_RATE
             # More pairs than variables add nothing to the direction.
-            change *= LEARNING_RATE * (1 / pairs + 1 / task.dim) ** -0.5 * deviations
+            change *= rate * (1 / pairs + 1 / task.dim) ** -0.5 * deviations
 
         wanted = FIRST_SUCCESS + (LAST_SUCCESS - FIRST_SUCCESS) * task.progress
         share = state.share * jnp.exp(SIGMA_RATE * (ranking.success - wanted))

@@ -3,7 +3,6 @@
 import abc
 from typing import Any, ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int32, Key
@@ -18,13 +17,11 @@ from jaxcop.lowlevel.ordering import levels
 from jaxcop.search.population import Population
 from jaxcop.search.solver import Proposal, Solver, Task
 from jaxcop.solvers.gaussian import estimate, frame
-from jaxcop.solvers.gaussian.estimate import Estimate
-from jaxcop.solvers.gaussian.frame import Genes
+from jaxcop.solvers.gaussian.estimate import Estimate, Finalists
+from jaxcop.solvers.gaussian.frame import Genes, either
 
 LEAST_SIZE = 4
 """Two mirrored pairs, or two parents: fewer leave nothing to weigh."""
-MEASURED = 0.02
-"""The share of a noisy run's budget that evaluates the last mean."""
 SAMPLES_PER_REPEAT = 8
 """Under noise the mean is evaluated once for every so many samples, and at least twice."""
 BACK_OFF = 0.5
@@ -56,7 +53,7 @@ class SearchState(NamedTuple):
     strategy: Any
     multipliers: Float[Array, " constraints"]
     noise: Float[Array, " n_ineq"]
-    estimate: Estimate
+    finalists: Finalists | None
     halvings_left: Int32[Array, ""]
 
 
@@ -110,7 +107,7 @@ class GaussianSearch(Solver):
         share = task.value(frame.WIDEST)
         if self.sigma is not None:
             units, share = jnp.ones_like(units), task.value(self.sigma)
-        blank = estimate.average(batch, jnp.zeros(batch.size, bool))
+        blank = estimate.average(batch, np.zeros(batch.size, bool))
         return SearchState(
             mean=mean,
             units=units,
@@ -118,7 +115,7 @@ class GaussianSearch(Solver):
             strategy=self._begin(task, mean),
             multipliers=jnp.zeros(batch.constraints.shape[1], task.dtype),
             noise=jnp.zeros_like(blank.ineq),
-            estimate=blank,
+            finalists=Finalists(blank, blank, jnp.asarray(False)) if task.noisy else None,
             halvings_left=jnp.int32(HALVINGS if self.sigma is None else 0),
         )
 
@@ -127,44 +124,38 @@ class GaussianSearch(Solver):
     ) -> tuple[Proposal, SearchState]:
         steps, strategy = self._draw(key, task, state)
         steps = jnp.pad(steps, ((self._repeats(task), 0), (0, 0)))
-        if task.noisy:
-            steps = jnp.where(self._is_measuring(task), 0, steps)
-        x = stored(frame.to_box(task, state.mean + steps))
-        return Proposal(x), state._replace(strategy=strategy)
+        x = frame.to_box(task, state.mean + steps)
+        if state.finalists is not None:
+            x = jnp.where(estimate.is_due(task, len(x)), estimate.to_measure(state.finalists, len(x)), x)
+        return Proposal(stored(x)), state._replace(strategy=strategy)
 
     def tell(
         self, key: Key[Array, ""], task: Task, state: SearchState, batch: Population
     ) -> SearchState:
         repeats = self._repeats(task)
-        at_mean = estimate.average(batch, jnp.arange(batch.size) < repeats)
-        ranking, judged = _ranked(task, state._replace(estimate=at_mean), batch, repeats)
+        at_mean = estimate.average(batch, np.arange(batch.size) < repeats)
+        ranking, judged = _ranked(task, state, batch, at_mean, repeats)
         moved = self._learn(key, task, judged._replace(halvings_left=jnp.int32(0)), ranking)
         if self.sigma is None:
             # Steps that are far too wide would lose a good start before they could adapt.
             narrower = state._replace(
-                share=state.share / 2, halvings_left=state.halvings_left - 1, estimate=at_mean
+                share=state.share / 2, halvings_left=state.halvings_left - 1
             )
             waits = (state.halvings_left > 0) & (ranking.success < TOO_WIDE)
             moved = either(waits, narrower, moved)
-        if not task.noisy:
+        if state.finalists is None:
             return moved
-        again = estimate.pooled(state.estimate, estimate.average(batch, batch.defined))
-        return either(self._is_measuring(task), state._replace(estimate=again), moved)
+        return either(
+            estimate.is_due(task, batch.size),
+            state._replace(finalists=estimate.measured(state.finalists, batch)),
+            moved._replace(finalists=estimate.followed(task, state.finalists, at_mean)),
+        )
 
-    def recommend(self, task: Task, state: SearchState) -> Population:
-        return estimate.as_answer(task, state.estimate)
+    def recommend(self, task: Task, state: SearchState) -> Population | None:
+        return None if state.finalists is None else estimate.winner(task, state.finalists)
 
     def _repeats(self, task: Task) -> int:
         return max(2, self._size // SAMPLES_PER_REPEAT) if task.noisy else 1
-
-    def _is_measuring(self, task: Task) -> Bool[Array, ""]:
-        left_after = task.max_evals - task.evals - self._size - self._repeats(task)
-        return left_after.astype(task.dtype) < MEASURED * task.max_evals.astype(task.dtype)
-
-
-def either(condition: Bool[Array, ""], first: Any, second: Any) -> Any:
-    """Return one of two states."""
-    return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), first, second)
 
 
 def combined(weights: Float[Array, " pop"], rows: Float[Array, "pop dim"]) -> Genes:
@@ -184,25 +175,28 @@ def _start(task: Task, batch: Population) -> Genes:
 
 
 def _ranked(
-    task: Task, state: SearchState, batch: Population, repeats: int
+    task: Task, state: SearchState, batch: Population, at_mean: Estimate, repeats: int
 ) -> tuple[Ranking, SearchState]:
     """Rank a batch by the augmented Lagrangian, and update the multipliers."""
     usable, values, n_ineq = batch.defined, batch.constraints, len(state.noise)
     noise = state.noise
+    # The worst of several normal deviations grows like this with their number.
+    active = jnp.maximum((state.multipliers[:n_ineq] > 0).sum(dtype=task.dtype), 1)
+    back_off = BACK_OFF * jnp.sqrt(1 + 2 * jnp.log(active))
     if task.noisy:
         seen = spread(values[:repeats, :n_ineq], usable[:repeats])
         # For normal noise, this turns a few draws' absolute deviation into the standard one.
         seen *= (np.pi / 2 * repeats / (repeats - 1)) ** 0.5
         noise += NOISE_MEMORY * (seen - noise)
-        measurements = jnp.maximum(MEASURED * task.max_evals.astype(task.dtype), batch.size)
+        measurements = jnp.maximum(estimate.MEASURED * task.max_evals.astype(task.dtype), batch.size) / 2
         margin = STANDARD_ERRORS * noise / jnp.sqrt(measurements)
         # Where a constraint has little noise, the samples' spread is what the mean wanders by.
-        margin += BACK_OFF * jnp.maximum(spread(values[:, :n_ineq], usable) - 2 * noise, 0)
+        margin += back_off * jnp.maximum(spread(values[:, :n_ineq], usable) - 2 * noise, 0)
     else:
-        margin = BACK_OFF * spread(values[:, :n_ineq], usable)
+        margin = back_off * spread(values[:, :n_ineq], usable)
     margin = jnp.pad(margin, (0, values.shape[1] - n_ineq))
 
-    known = either(state.estimate.count > 0, state.estimate, estimate.average(batch, usable))
+    known = either(at_mean.evals > 0, at_mean, estimate.average(batch, np.ones(batch.size, bool)))
     merit, multipliers = augmented_lagrangian(
         batch.fun,
         values + margin,
