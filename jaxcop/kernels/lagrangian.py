@@ -4,18 +4,23 @@ The merit and the multiplier update are those of Hestenes, Powell and Rockafella
 and Hansen (2016) brought them to evolution strategies, with one update in each generation.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
 from jaxcop.lowlevel.linear import matvec, vecmat
 
-# Missing a constraint by its spread pulls about as hard as the Lagrangian does. A stiffer penalty
-# makes a valley that is narrower than the steps.
-STIFFNESS = 0.5
-# The share of the usual update that a multiplier takes, since the mean has not yet converged.
-MULTIPLIER_RATE = 0.3
-POWER = 1.0
+
+class Penalty(NamedTuple):
+    """Forces for each spread by which a constraint is missed, where the Lagrangian pulls with 1."""
+
+    stiffness: Float[Array, ""]
+    """That of the quadratic term."""
+    rate: Float[Array, ""]
+    """What a generation adds to a multiplier, for up to one spread."""
 
 
 def spread(
@@ -37,6 +42,7 @@ def augmented_lagrangian(
     at_mean: Float[Array, " constraints"],
     multipliers: Float[Array, " constraints"],
     is_equality: Bool[ArrayLike, " constraints"],
+    penalty: Callable[[Float[Array, ""]], Penalty],
 ) -> tuple[Float[Array, " pop"], Float[Array, " constraints"]]:
     """Return the merit of each usable row, up to scale and offset, and the next multipliers.
 
@@ -49,6 +55,7 @@ def augmented_lagrangian(
         at_mean: The constraints at the mean of the search.
         multipliers: The present estimates.
         is_equality: Which constraints are to be zero.
+        penalty: Gives the penalty for a number of active constraints, which is at least 1.
     """
     if not constraints.shape[1]:
         return fun, multipliers
@@ -67,17 +74,15 @@ def augmented_lagrangian(
         return jnp.where(varies, jnp.where(is_equality, force, jnp.maximum(force, 0)), 0)
 
     miss, held = at_mean / widths, jnp.where(unit > 0, multipliers / price, 0)
-    # The penalties' curvatures add up, so the active constraints share the stiffness.
     active = (varies & (is_equality | (held + miss > 0))).sum(dtype=fun.dtype)
-    stiffness = STIFFNESS / jnp.maximum(active, 1) ** POWER
+    stiffness, rate = penalty(jnp.maximum(active, 1))
     force = held + stiffness * miss
     here, there = pull(force), pull(force + stiffness * changes / widths)
     # The difference of two squares, without the cancellation that a distant mean would bring.
     rise = jnp.where(here * there > 0, stiffness * changes / widths, there - here)
-    penalty = jnp.sum(rise * (there + here), axis=1) / (2 * stiffness)
+    added = jnp.sum(rise * (there + here), axis=1) / (2 * stiffness)
 
-    step = MULTIPLIER_RATE * stiffness * jnp.minimum(miss, 1)
-    step = jnp.where(is_equality, jnp.maximum(step, -MULTIPLIER_RATE * stiffness), step)
+    step = rate * jnp.clip(miss, jnp.where(is_equality, -1, -jnp.inf), 1)
     updated = pull(held + step) * price
-    merit = jnp.where(unit > 0, fun / unit, 0) + penalty
+    merit = jnp.where(unit > 0, fun / unit, 0) + added
     return merit, jnp.where(varies & (unit > 0) & jnp.isfinite(updated), updated, multipliers)

@@ -27,6 +27,7 @@ from jaxcop.solvers.handlers import (
     StochasticRanking,
 )
 from jaxcop.solvers.isres import ISRES
+from jaxcop.solvers.lshade import LSHADE
 from jaxcop.solvers.mdedp import MDEDP
 from jaxcop.solvers.mocode import MOCoDE
 from jaxcop.solvers.modesa import MODEA, MODESA
@@ -42,6 +43,7 @@ __all__ = [
     "DE",
     "DEMOC",
     "ISRES",
+    "LSHADE",
     "MDEDP",
     "MODEA",
     "MODESA",
@@ -70,10 +72,12 @@ __all__ = [
     "static",
 ]
 
-_SINGLE = (Auto, DE, MDEDP, DEMOC, MOCoDE, ISRES, ATMES, EpsilonMAgES, RDEx)
+_SINGLE = (Auto, DE, MDEDP, DEMOC, MOCoDE, ISRES, ATMES, EpsilonMAgES, RDEx, LSHADE)
 _GAUSSIAN = (CMAES, SepCMAES, OpenES)
 _SEVERAL = (AutoFront, NSGA2, NSGA3, CCMO, MODESA, MODEA, CMBOA)
-_CLASSES: dict[str, type[Solver]] = {cls.__name__.lower(): cls for cls in _SINGLE + _GAUSSIAN + _SEVERAL}
+_CLASSES: dict[str, type[Solver]] = {
+    cls.__name__.lower(): cls for cls in _SINGLE + _GAUSSIAN + _SEVERAL
+}
 _SPELLINGS = {
     "nsgaii": "nsga2",
     "nsgaiii": "nsga3",

@@ -14,6 +14,7 @@ from jaxtyping import Array, Float, Float32, Int32, Key
 
 from jaxcop.core.frozen import static
 from jaxcop.core.settings import check_switch
+from jaxcop.kernels.lagrangian import Penalty
 from jaxcop.kernels.self_adaptation import normal_steps
 from jaxcop.lowlevel.linear import matmul, matvec, norm
 from jaxcop.lowlevel.native import read, repeat, stored, write
@@ -28,6 +29,7 @@ from jaxcop.solvers.gaussian.search import (
     Ranking,
     SearchState,
     combined,
+    success_rule,
 )
 
 Matrix = Float[Array, "dim *dim"]
@@ -36,6 +38,10 @@ Rows = Float[Array, "pop dim"]
 
 IDLE_GENERATIONS = 10
 """So many in a row without differences end a search. One may be chance, if genes are discrete."""
+NOISY_RATE = 0.15
+"""Under noise the mean and the matrix learn so much more slowly, which averages it out."""
+MULTIPLIER_RATE = 0.1
+"""The share of the usual update that a multiplier takes, since the mean has not converged."""
 
 
 class Rates(NamedTuple):
@@ -133,12 +139,13 @@ class _CovarianceAdaptation(GaussianSearch):
         self, key: Key[Array, ""], task: Task, state: SearchState, ranking: Ranking
     ) -> SearchState:
         old, dim, eps = state.strategy, task.dim, jnp.finfo(task.dtype).eps
-        c = rates(dim, self._size, self._speed_up(dim))
+        pace = NOISY_RATE if task.noisy else 1.0
+        c = rates(dim, self._size, pace * self._speed_up(dim))
         places = lexsort(levels(ranking.levels)[None])[1]
         weights = take_rows(jnp.asarray(c.weights, task.dtype), places)
         draw = stored(combined(jnp.maximum(weights, 0), old.draws))
         step = self._shaped(old.root, draw[None])[0]
-        shift = step * self._stretch(task, state)
+        shift = pace * step * self._stretch(task, state)
 
         step_path = _cumulated(old.step_path, draw, c.step_path, c.parents)
         length = norm(step_path) / (math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim**2)))
@@ -156,6 +163,8 @@ class _CovarianceAdaptation(GaussianSearch):
         covariance = stored(covariance / largest + eps**2 * self._identity(task))
 
         growth = jnp.exp(jnp.minimum(c.step_path / c.damping * (length - 1), 1))
+        if task.noisy:  # Noise makes the path a random walk, which says nothing of the step size.
+            growth = success_rule(task, ranking)
         most = frame.largest_share(task) if self.sigma is None else (task.upper - task.lower).max()
         share = jnp.clip(state.share * growth * jnp.sqrt(largest), eps**2, most)
         mean = state.mean + shift
@@ -168,6 +177,11 @@ class _CovarianceAdaptation(GaussianSearch):
         if task.noisy or not self.restarts:
             return state
         return either(idle >= IDLE_GENERATIONS, self._restarted(key, task, state), state)
+
+    def _penalty(self, task: Task, active: Float[Array, ""]) -> Penalty:
+        # Independent pulls add up in squares, and together should match that of the Lagrangian.
+        stiffness = 1 / jnp.sqrt(active)
+        return Penalty(stiffness, MULTIPLIER_RATE * stiffness)
 
     def _restarted(self, key: Key[Array, ""], task: Task, state: SearchState) -> SearchState:
         return state._replace(

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Float32, Key
 
 from jaxcop.core.frozen import static
+from jaxcop.kernels.lagrangian import Penalty
 from jaxcop.kernels.self_adaptation import normal_steps
 from jaxcop.lowlevel.ordering import levels
 from jaxcop.search.solver import Setting, Task
@@ -19,17 +20,18 @@ from jaxcop.solvers.gaussian.search import (
     Ranking,
     SearchState,
     combined,
+    success_rule,
 )
 
-FIRST_SUCCESS, LAST_SUCCESS = 0.2, 0.5
-"""The share of samples that should beat the mean, from Rechenberg's fifth to that of tiny steps."""
-SIGMA_RATE = 0.5
-"""The change of log σ for each unit by which that share is missed."""
-LEARNING_RATE, NOISY_LEARNING_RATE = 0.3, 0.05
+LEARNING_RATE, NOISY_LEARNING_RATE = 0.3, 0.03
 """Adam's, in σ times the root of the pairs that count. Under noise σ stays wide enough to be
 heard, so only short steps average the noise out."""
 MOMENTUM = 0.7
 """Adam's β₁. With the usual 0.9 the mean swings across constraints."""
+STIFFNESS, LATE = 0.5, 4
+"""The penalty, and the power of the budget's used share with which the constraints stop sharing it."""
+MULTIPLIER_RATE = 0.3
+"""The share of the usual update that a multiplier takes, since the mean has not converged."""
 
 
 class Descent(NamedTuple):
@@ -57,7 +59,9 @@ class OpenES(GaussianSearch):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.pop_size is not None and self.pop_size % 2:
-            raise ValueError(f"pop_size must be even for mirrored pairs, but it is {self.pop_size}.")
+            raise ValueError(
+                f"pop_size must be even for mirrored pairs, but it is {self.pop_size}."
+            )
         if not isinstance(self.optimizer, GradientOptimizer | None):
             self._set(optimizer=GradientOptimizer(self.optimizer))
 
@@ -92,12 +96,16 @@ class OpenES(GaussianSearch):
             # More pairs than variables add nothing to the direction.
             change *= rate * (1 / pairs + 1 / task.dim) ** -0.5 * deviations
 
-        wanted = FIRST_SUCCESS + (LAST_SUCCESS - FIRST_SUCCESS) * task.progress
-        share = state.share * jnp.exp(SIGMA_RATE * (ranking.success - wanted))
+        share = state.share * success_rule(task, ranking)
         share = jnp.clip(share, jnp.finfo(task.dtype).eps ** 2, frame.largest_share(task))
         return state._replace(
             mean=state.mean + change, share=share, strategy=Descent(draws, memory)
         )
+
+    def _penalty(self, task: Task, active: Float[Array, ""]) -> Penalty:
+        # The penalties' curvatures add up, and would stall round steps. Only feasibility counts last.
+        stiffness = STIFFNESS / active ** (1 - task.progress**LATE)
+        return Penalty(stiffness, MULTIPLIER_RATE * stiffness)
 
     def _deviations(self, task: Task, state: SearchState) -> Genes:
         share = state.share if self.sigma is None else task.value(self.sigma)

@@ -1,6 +1,8 @@
 """What the strategies share: the start, bounds, constraints, and the answer of a noisy run."""
 
 import abc
+import functools
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -10,7 +12,7 @@ from jaxtyping import Array, Bool, Float, Int32, Key
 from jaxcop import kernels
 from jaxcop.core.frozen import static
 from jaxcop.core.settings import check_range
-from jaxcop.kernels.lagrangian import augmented_lagrangian, spread
+from jaxcop.kernels.lagrangian import Penalty, augmented_lagrangian, spread
 from jaxcop.lowlevel.linear import matmul
 from jaxcop.lowlevel.native import read, stored
 from jaxcop.lowlevel.ordering import levels
@@ -30,6 +32,10 @@ STANDARD_ERRORS = 4.0
 """The same under noise, in errors of the last measurement. The mean wanders about as much."""
 NOISE_MEMORY = 0.1
 """The weight of a generation in the estimate of the noise, which rests on few repeats."""
+FIRST_SUCCESS, LAST_SUCCESS = 0.2, 0.5
+"""The share of samples that should beat the mean, from Rechenberg's fifth to that of tiny steps."""
+SIGMA_RATE = 0.5
+"""The change of log σ for each unit by which that share is missed."""
 TOO_WIDE, HALVINGS = 0.1, 12
 """The first steps are halved, at most so often, while a lower share of them beats the mean."""
 
@@ -89,6 +95,10 @@ class GaussianSearch(Solver):
     ) -> SearchState:
         """Return the state with the next mean, step size and strategy."""
 
+    @abc.abstractmethod
+    def _penalty(self, task: Task, active: Float[Array, ""]) -> Penalty:
+        """Return the penalty that suits the strategy's steps, with so many active constraints."""
+
     @property
     def _size(self) -> int:
         assert self.pop_size is not None
@@ -126,7 +136,9 @@ class GaussianSearch(Solver):
         steps = jnp.pad(steps, ((self._repeats(task), 0), (0, 0)))
         x = frame.to_box(task, state.mean + steps)
         if state.finalists is not None:
-            x = jnp.where(estimate.is_due(task, len(x)), estimate.to_measure(state.finalists, len(x)), x)
+            x = jnp.where(
+                estimate.is_due(task, len(x)), estimate.to_measure(state.finalists, len(x)), x
+            )
         return Proposal(stored(x)), state._replace(strategy=strategy)
 
     def tell(
@@ -134,13 +146,12 @@ class GaussianSearch(Solver):
     ) -> SearchState:
         repeats = self._repeats(task)
         at_mean = estimate.average(batch, np.arange(batch.size) < repeats)
-        ranking, judged = _ranked(task, state, batch, at_mean, repeats)
+        penalty = functools.partial(self._penalty, task)
+        ranking, judged = _ranked(task, state, batch, at_mean, repeats, penalty)
         moved = self._learn(key, task, judged._replace(halvings_left=jnp.int32(0)), ranking)
         if self.sigma is None:
             # Steps that are far too wide would lose a good start before they could adapt.
-            narrower = state._replace(
-                share=state.share / 2, halvings_left=state.halvings_left - 1
-            )
+            narrower = state._replace(share=state.share / 2, halvings_left=state.halvings_left - 1)
             waits = (state.halvings_left > 0) & (ranking.success < TOO_WIDE)
             moved = either(waits, narrower, moved)
         if state.finalists is None:
@@ -156,6 +167,12 @@ class GaussianSearch(Solver):
 
     def _repeats(self, task: Task) -> int:
         return max(2, self._size // SAMPLES_PER_REPEAT) if task.noisy else 1
+
+
+def success_rule(task: Task, ranking: Ranking) -> Float[Array, ""]:
+    """Return a factor for the step size. Noise hides small steps' losses, and so keeps it up."""
+    wanted = FIRST_SUCCESS + (LAST_SUCCESS - FIRST_SUCCESS) * task.progress
+    return jnp.exp(SIGMA_RATE * (ranking.success - wanted))
 
 
 def combined(weights: Float[Array, " pop"], rows: Float[Array, "pop dim"]) -> Genes:
@@ -175,7 +192,12 @@ def _start(task: Task, batch: Population) -> Genes:
 
 
 def _ranked(
-    task: Task, state: SearchState, batch: Population, at_mean: Estimate, repeats: int
+    task: Task,
+    state: SearchState,
+    batch: Population,
+    at_mean: Estimate,
+    repeats: int,
+    penalty: Callable[[Array], Penalty],
 ) -> tuple[Ranking, SearchState]:
     """Rank a batch by the augmented Lagrangian, and update the multipliers."""
     usable, values, n_ineq = batch.defined, batch.constraints, len(state.noise)
@@ -188,7 +210,9 @@ def _ranked(
         # For normal noise, this turns a few draws' absolute deviation into the standard one.
         seen *= (np.pi / 2 * repeats / (repeats - 1)) ** 0.5
         noise += NOISE_MEMORY * (seen - noise)
-        measurements = jnp.maximum(estimate.MEASURED * task.max_evals.astype(task.dtype), batch.size) / 2
+        measurements = (
+            jnp.maximum(estimate.MEASURED * task.max_evals.astype(task.dtype), batch.size) / 2
+        )
         margin = STANDARD_ERRORS * noise / jnp.sqrt(measurements)
         # Where a constraint has little noise, the samples' spread is what the mean wanders by.
         margin += back_off * jnp.maximum(spread(values[:, :n_ineq], usable) - 2 * noise, 0)
@@ -204,6 +228,7 @@ def _ranked(
         jnp.concatenate([known.ineq, known.eq]) + margin,
         state.multipliers,
         np.arange(values.shape[1]) >= n_ineq,
+        penalty,
     )
     # Rows without an objective come last, where only their violation can guide.
     order = jnp.where(usable, levels(merit), batch.size + levels(batch.violation))
