@@ -164,12 +164,13 @@ class _CovarianceAdaptation(GaussianSearch):
 
         growth = jnp.exp(jnp.minimum(c.step_path / c.damping * (length - 1), 1))
         if task.noisy:  # Noise makes the path a random walk, which says nothing of the step size.
-            growth = success_rule(task, ranking)
+            growth = success_rule(task, ranking.wins)
         most = frame.largest_share(task) if self.sigma is None else (task.upper - task.lower).max()
         share = jnp.clip(state.share * growth * jnp.sqrt(largest), eps**2, most)
         mean = state.mean + shift
         flat = ranking.levels.min() == ranking.levels.max()
-        stuck = (jnp.abs(shift) <= eps * (jnp.abs(mean) + eps * state.units)).all()
+        rests = jnp.abs(shift) <= eps * (jnp.abs(mean) + eps * state.units)
+        stuck = (rests | ~task.continuous).all() & task.continuous.any()
         idle = jnp.where(flat | stuck, old.idle + 1, 0)
         root, path = self._root(covariance), path / jnp.sqrt(largest)
         shape = Shape(old.draws, covariance, root, step_path, path, old.age + 1, idle)

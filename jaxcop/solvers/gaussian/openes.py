@@ -4,7 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Float32, Key
+import numpy as np
+from jaxtyping import Array, Bool, Float, Float32, Key
 
 from jaxcop.core.frozen import static
 from jaxcop.kernels.lagrangian import Penalty
@@ -29,7 +30,7 @@ heard, so only short steps average the noise out."""
 MOMENTUM = 0.7
 """Adam's β₁. With the usual 0.9 the mean swings across constraints."""
 STIFFNESS, LATE = 0.5, 4
-"""The penalty, and the power of the budget's used share with which the constraints stop sharing it."""
+"""Active constraints share this stiffness, until the budget's used share to this power nears 1."""
 MULTIPLIER_RATE = 0.3
 """The share of the usual update that a multiplier takes, since the mean has not converged."""
 
@@ -77,6 +78,8 @@ class OpenES(GaussianSearch):
         self, key: Key[Array, ""], task: Task, state: SearchState
     ) -> tuple[Float[Array, "pop dim"], Descent]:
         draws = normal_steps(key, state.strategy.draws.shape)
+        if task.permutations:
+            draws = jnp.where(self._keeps_order(task)[:, None] & _is_key(task), 0, draws)
         steps = jnp.concatenate([draws, -draws]).astype(task.dtype) * self._deviations(task, state)
         return steps, state.strategy._replace(draws=draws)
 
@@ -96,25 +99,46 @@ class OpenES(GaussianSearch):
             # More pairs than variables add nothing to the direction.
             change *= rate * (1 / pairs + 1 / task.dim) ** -0.5 * deviations
 
-        share = state.share * success_rule(task, ranking)
+        wins = ranking.wins
+        if (kept := int(self._keeps_order(task).sum())) > 0:
+            wins = wins.reshape(2, pairs)[:, :kept].ravel()
+        share = state.share * success_rule(task, wins)
         share = jnp.clip(share, jnp.finfo(task.dtype).eps ** 2, frame.largest_share(task))
         return state._replace(
             mean=state.mean + change, share=share, strategy=Descent(draws, memory)
         )
 
     def _penalty(self, task: Task, active: Float[Array, ""]) -> Penalty:
-        # The penalties' curvatures add up, and would stall round steps. Only feasibility counts last.
+        # The penalties' curvatures add up and would stall the search. In the end, feasibility wins.
         stiffness = STIFFNESS / active ** (1 - task.progress**LATE)
         return Penalty(stiffness, MULTIPLIER_RATE * stiffness)
 
     def _deviations(self, task: Task, state: SearchState) -> Genes:
         share = state.share if self.sigma is None else task.value(self.sigma)
-        return frame.limited(task, share * state.units)
+        deviations = frame.limited(task, share * state.units)
+        if not task.permutations or self.sigma is not None:
+            return deviations
+        # The best order is often many swaps of neighbours away, so keys narrow only slowly.
+        widest = frame.WIDEST * (task.upper - task.lower)
+        annealed = widest ** (1 - task.progress) * frame.limited(task, 0 * widest) ** task.progress
+        return jnp.where(_is_key(task), annealed, deviations)
+
+    def _keeps_order(self, task: Task) -> Bool[np.ndarray, " pairs"]:
+        """Return the leading pairs that leave permutations alone, to show how σ suits the rest."""
+        pairs, is_key = self._size // 2, _is_key(task)
+        return (np.arange(pairs) < pairs // 2) & is_key.any() & ~is_key.all()
 
     def _optimizer(self) -> GradientOptimizer:
         import optax
 
         return self.optimizer or GradientOptimizer(optax.adam(1.0, b1=MOMENTUM))
+
+
+def _is_key(task: Task) -> Bool[np.ndarray, " dim"]:
+    mask = np.zeros(task.dim, bool)
+    for first, stop in task.permutations:
+        mask[first:stop] = True
+    return mask
 
 
 def centred_ranks(merit: Array, dtype: Any) -> Float[Array, " pop"]:

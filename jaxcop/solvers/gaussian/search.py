@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int32, Key
+from jaxtyping import Array, Float, Int32, Key
 
 from jaxcop import kernels
 from jaxcop.core.frozen import static
@@ -45,8 +45,8 @@ class Ranking(NamedTuple):
 
     levels: Int32[Array, " pop"]
     """Lower is better, and ties are equal."""
-    success: Float[Array, ""]
-    """The share that beat the mean. A tie counts half."""
+    wins: Float[Array, " pop"]
+    """1 where a sample beat the mean, 0 where it lost, and a half for a tie."""
 
 
 class SearchState(NamedTuple):
@@ -152,7 +152,7 @@ class GaussianSearch(Solver):
         if self.sigma is None:
             # Steps that are far too wide would lose a good start before they could adapt.
             narrower = state._replace(share=state.share / 2, halvings_left=state.halvings_left - 1)
-            waits = (state.halvings_left > 0) & (ranking.success < TOO_WIDE)
+            waits = (state.halvings_left > 0) & (ranking.wins.mean() < TOO_WIDE)
             moved = either(waits, narrower, moved)
         if state.finalists is None:
             return moved
@@ -169,10 +169,10 @@ class GaussianSearch(Solver):
         return max(2, self._size // SAMPLES_PER_REPEAT) if task.noisy else 1
 
 
-def success_rule(task: Task, ranking: Ranking) -> Float[Array, ""]:
+def success_rule(task: Task, wins: Float[Array, " pop"]) -> Float[Array, ""]:
     """Return a factor for the step size. Noise hides small steps' losses, and so keeps it up."""
     wanted = FIRST_SUCCESS + (LAST_SUCCESS - FIRST_SUCCESS) * task.progress
-    return jnp.exp(SIGMA_RATE * (ranking.success - wanted))
+    return jnp.exp(SIGMA_RATE * (wins.mean() - wanted))
 
 
 def combined(weights: Float[Array, " pop"], rows: Float[Array, "pop dim"]) -> Genes:
@@ -233,5 +233,5 @@ def _ranked(
     # Rows without an objective come last, where only their violation can guide.
     order = jnp.where(usable, levels(merit), batch.size + levels(batch.violation))
     ahead = jnp.sign(order[:repeats, None] - order[repeats:]).astype(task.dtype)
-    ranking = Ranking(order[repeats:], (1 + ahead.mean()) / 2)
+    ranking = Ranking(order[repeats:], (1 + ahead.mean(axis=0)) / 2)
     return ranking, state._replace(multipliers=multipliers, noise=noise)
