@@ -57,16 +57,19 @@ nav:
       - solvers/autofront.md
       - solvers/atmes.md
       - solvers/ccmo.md
+      - solvers/cmaes.md
       - solvers/cmboa.md
       - solvers/de.md
       - solvers/democ.md
       - solvers/epsilon-mages.md
       - solvers/isres.md
+      - solvers/lshade.md
       - solvers/mdedp.md
       - solvers/mocode.md
       - solvers/modesa.md
       - solvers/nsga2.md
       - solvers/nsga3.md
+      - solvers/openes.md
       - solvers/rdex.md
   - Experiments:
       - benchmarks.md

@@ -9,6 +9,8 @@ from jax import lax
 
 import jaxcop
 
+jax.config.update("jax_enable_x64", True)
+
 STEPS, TIME_STEP, HIDDEN, ENERGY_LIMIT, ROLLOUTS = 40, 0.1, 16, 0.1, 40_000
 
 

@@ -9,6 +9,7 @@ EXPECTED = {
     "ask_tell": "feasible  True",
     "compare": "96 runs done",
     "constrained_front": "points, 2 objectives",
+    "constrained_policy": "within the limit: True",
     "control": "parked 0.00 m from the wall; top speed 0.80 m/s\ntouched the wall: False",
     "external_program": "feasible  True",
     "first_problem": "height / radius = 2.00",

@@ -14,6 +14,8 @@ from jaxcop.solvers.gaussian.frame import either
 
 MEASURED = 0.04
 """The share of a noisy run's budget that evaluates the finalists, half for each."""
+AVERAGED = 0.05
+"""The share of the budget over which the means are averaged, since noise makes them wander."""
 
 
 class Estimate(NamedTuple):
@@ -27,9 +29,11 @@ class Estimate(NamedTuple):
 
 
 class Finalists(NamedTuple):
-    """The last mean, and the one that looked best, in case the search has lost its way since."""
+    """The average of the latest means, and the mean that looked best, in case that is better."""
 
+    average: Float[Array, " dim"]
     last: Estimate
+    """The latest mean, until `average` is measured in its place."""
     best: Estimate
     measured: Bool[Array, ""]
     """Whether their values are fresh ones, in which the luck of `best` has no part."""
@@ -52,15 +56,17 @@ def is_due(task: Task, rows: int) -> Bool[Array, ""]:
     return due & (task.generation > 0)
 
 
-def followed(task: Task, finalists: Finalists, mean: Estimate) -> Finalists:
-    """Return the finalists after a generation of the search."""
+def followed(task: Task, finalists: Finalists, mean: Estimate, rows: int) -> Finalists:
+    """Return the finalists after a generation of the search with so many rows."""
     best = either(_beats(task, mean, finalists.best), mean, finalists.best)
-    return Finalists(mean, best, jnp.asarray(False))
+    weight = jnp.minimum(rows / (AVERAGED * task.max_evals.astype(task.dtype)), 1)
+    moved = finalists.average + weight * (mean.x - finalists.average)
+    return Finalists(moved, mean, best, jnp.asarray(False))
 
 
 def to_measure(finalists: Finalists, rows: int) -> Float[Array, "rows dim"]:
     """Return the finalists in alternate rows."""
-    return jnp.where(_even(rows)[:, None], finalists.last.x, finalists.best.x)
+    return jnp.where(_even(rows)[:, None], finalists.average, finalists.best.x)
 
 
 def measured(finalists: Finalists, batch: Population) -> Finalists:
@@ -72,15 +78,16 @@ def measured(finalists: Finalists, batch: Population) -> Finalists:
         fun, ineq, eq = (
             (1 - share) * a + share * b for a, b in zip(old[1:4], new[1:4], strict=True)
         )
-        return Estimate(old.x, fun, ineq, eq, evals)
+        return Estimate(new.x, fun, ineq, eq, evals)
 
     last, best = average(batch, _even(batch.size)), average(batch, ~_even(batch.size))
-    return Finalists(pooled(finalists.last, last), pooled(finalists.best, best), jnp.asarray(True))
+    last, best = pooled(finalists.last, last), pooled(finalists.best, best)
+    return Finalists(finalists.average, last, best, jnp.asarray(True))
 
 
 def winner(task: Task, finalists: Finalists) -> Population:
     """Return the answer, which has failed if no evaluation gave values."""
-    last, best, is_measured = finalists
+    _, last, best, is_measured = finalists
     return _as_row(task, either(is_measured & _beats(task, best, last), best, last))
 
 

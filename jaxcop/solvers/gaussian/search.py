@@ -125,7 +125,7 @@ class GaussianSearch(Solver):
             strategy=self._begin(task, mean),
             multipliers=jnp.zeros(batch.constraints.shape[1], task.dtype),
             noise=jnp.zeros_like(blank.ineq),
-            finalists=Finalists(blank, blank, jnp.asarray(False)) if task.noisy else None,
+            finalists=Finalists(start, blank, blank, jnp.asarray(False)) if task.noisy else None,
             halvings_left=jnp.int32(HALVINGS if self.sigma is None else 0),
         )
 
@@ -159,7 +159,7 @@ class GaussianSearch(Solver):
         return either(
             estimate.is_due(task, batch.size),
             state._replace(finalists=estimate.measured(state.finalists, batch)),
-            moved._replace(finalists=estimate.followed(task, state.finalists, at_mean)),
+            moved._replace(finalists=estimate.followed(task, state.finalists, at_mean, batch.size)),
         )
 
     def recommend(self, task: Task, state: SearchState) -> Population | None:
