@@ -74,6 +74,7 @@ def test_equal_optimizers_are_traced_once():
         (lambda: OpenES(pop_size=7), "must be even"),
         (lambda: OpenES(optimizer=optax.adam), "Call it with a learning rate"),
         (lambda: OpenES(optimizer=0.01), "must be an optax optimizer"),
+        (lambda: jax.vmap(lambda r: OpenES(optimizer=optax.sgd(r)))(np.ones(2)), "traced value"),
         (lambda: OpenES(sigma=0), "sigma must be above 0"),
         (lambda: SepCMAES(sigma=-1.0), "sigma must be between"),
         (lambda: CMAES(sigma=optax.constant_schedule(1)), "cannot be a schedule"),

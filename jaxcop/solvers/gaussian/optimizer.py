@@ -31,6 +31,11 @@ class GradientOptimizer:
         self.init, self.update = transformation.init, transformation.update
         self._transformation = transformation
         self._contents = Snapshot((self.init, self.update))
+        if any(part.endswith("Tracer)") for part in self._contents.unknown):
+            raise TypeError(
+                "The optimizer holds a traced value, but its settings are compiled into the run. "
+                "Build it outside jit and vmap, and loop over learning rates in Python."
+            )
 
     def step(self, gradient: Vector, state: Any, x: Vector) -> tuple[Vector, Any]:
         """Return the change of `x` and the next state, in the dtypes that came in."""
