@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float, Float32, Int32, Key
+from jaxtyping import Array, Bool, Float, Float32, Int32, Key
 
 from jaxcop.core.frozen import static
 from jaxcop.core.settings import check_switch
 from jaxcop.kernels.lagrangian import Penalty
 from jaxcop.kernels.self_adaptation import normal_steps
-from jaxcop.lowlevel.linear import matmul, matvec, norm
+from jaxcop.lowlevel.linear import matmul, norm
 from jaxcop.lowlevel.native import read, repeat, stored, write
 from jaxcop.lowlevel.ordering import levels, lexsort
 from jaxcop.lowlevel.rows import take_rows
@@ -38,6 +39,8 @@ Rows = Float[Array, "pop dim"]
 
 IDLE_GENERATIONS = 10
 """So many in a row without differences end a search. One may be chance, if genes are discrete."""
+STALE = 0.1
+"""The matrix is factored again once its learning rates add up to this over the variables."""
 NOISY_RATE = 0.15
 """Under noise the mean and the matrix learn so much more slowly, which averages it out."""
 MULTIPLIER_RATE = 0.1
@@ -109,7 +112,8 @@ class _CovarianceAdaptation(GaussianSearch):
     def _speed_up(self, dim: int) -> float: ...
 
     @abc.abstractmethod
-    def _root(self, covariance: Matrix) -> Matrix: ...
+    def _root(self, covariance: Matrix, old: Matrix, due: Bool[Array, ""]) -> Matrix:
+        """Return a square root. An expensive one may stay `old` unless it is `due`."""
 
     @abc.abstractmethod
     def _shaped(self, root: Matrix, draws: Rows) -> Rows: ...
@@ -172,7 +176,9 @@ class _CovarianceAdaptation(GaussianSearch):
         rests = jnp.abs(shift) <= eps * (jnp.abs(mean) + eps * state.units)
         stuck = (rests | ~task.continuous).all() & task.continuous.any()
         idle = jnp.where(flat | stuck, old.idle + 1, 0)
-        root, path = self._root(covariance), path / jnp.sqrt(largest)
+        due = old.age % max(1, int(STALE / (dim * (c.rank_one + c.rank_mu)))) == 0
+        root = self._root(covariance, old.root / jnp.sqrt(largest), due)
+        path /= jnp.sqrt(largest)
         shape = Shape(old.draws, covariance, root, step_path, path, old.age + 1, idle)
         state = state._replace(mean=mean, share=share, strategy=shape)
         if task.noisy or not self.restarts:
@@ -216,7 +222,7 @@ class SepCMAES(_CovarianceAdaptation):
     def _speed_up(self, dim: int) -> float:
         return (dim + 2) / 3
 
-    def _root(self, covariance: Genes) -> Genes:
+    def _root(self, covariance: Genes, old: Genes, due: Bool[Array, ""]) -> Genes:
         return jnp.sqrt(covariance)
 
     def _shaped(self, root: Genes, draws: Rows) -> Rows:
@@ -232,7 +238,7 @@ class SepCMAES(_CovarianceAdaptation):
 class CMAES(_CovarianceAdaptation):
     """The CMA-ES of Hansen and Ostermeier (2001), which learns how the variables interact.
 
-    Constraints enter by an augmented Lagrangian. A generation's time is cubic in the variables.
+    Constraints enter by an augmented Lagrangian. Memory is quadratic in the variables.
 
     Attributes:
         pop_size: The samples of a generation. `None` means 4 + 3 ln(variables).
@@ -247,20 +253,21 @@ class CMAES(_CovarianceAdaptation):
     def _speed_up(self, dim: int) -> float:
         return 1.0
 
-    def _root(self, covariance: Matrix) -> Matrix:
+    def _root(self, covariance: Matrix, old: Matrix, due: Bool[Array, ""]) -> Matrix:
         """Return the transposed Cholesky factor, by a loop that can join a single CPU kernel."""
         columns, variances = jnp.arange(len(covariance)), self._variances(covariance)
         least = jnp.finfo(covariance.dtype).eps * variances
 
         def add_row(i: Array, root: Matrix) -> Matrix:
-            row = read(covariance, i) - matvec(root.T, read(root.T, i))
+            above = jnp.where(columns < i, lax.dynamic_index_in_dim(root, i, 1, False), 0)
+            row = read(covariance, i) - matmul(above[None], root)[0]
             pivot = read(row, i)
             # Rounding can make the matrix indefinite. Such a direction is left uncorrelated.
             row = jnp.where((columns > i) & (pivot > read(least, i)), row, 0)
             pivot = jnp.maximum(pivot, read(least, i))
             return write(root, i, jnp.where(columns == i, pivot, row) / jnp.sqrt(pivot))
 
-        return repeat(len(covariance), add_row, jnp.zeros_like(covariance))
+        return repeat(jnp.where(due, len(covariance), 0), add_row, old)
 
     def _shaped(self, root: Matrix, draws: Rows) -> Rows:
         return stored(matmul(draws, root))
