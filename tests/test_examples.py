@@ -11,6 +11,7 @@ EXPECTED = {
     "bilevel_design": "to 0.000",
     "compare": "96 runs done",
     "constrained_front": "points, 2 objectives",
+    "constrained_policy": "within the limit: True",
     "control": "touched the wall: False",
     "external_program": "feasible  True",
     "first_problem": "height / radius = 2.00",

@@ -17,6 +17,7 @@ from jaxcop.solvers.cmboa import CMBOA
 from jaxcop.solvers.de import DE
 from jaxcop.solvers.democ import DEMOC
 from jaxcop.solvers.epsilon_mages import EpsilonMAgES
+from jaxcop.solvers.gaussian import CMAES, OpenES, SepCMAES
 from jaxcop.solvers.handlers import (
     ASFPreference,
     ConstraintHandler,
@@ -26,6 +27,7 @@ from jaxcop.solvers.handlers import (
     StochasticRanking,
 )
 from jaxcop.solvers.isres import ISRES
+from jaxcop.solvers.lshade import LSHADE
 from jaxcop.solvers.mdedp import MDEDP
 from jaxcop.solvers.mocode import MOCoDE
 from jaxcop.solvers.modesa import MODEA, MODESA
@@ -36,10 +38,12 @@ from jaxcop.solvers.rdex import RDEx
 __all__ = [
     "ATMES",
     "CCMO",
+    "CMAES",
     "CMBOA",
     "DE",
     "DEMOC",
     "ISRES",
+    "LSHADE",
     "MDEDP",
     "MODEA",
     "MODESA",
@@ -53,10 +57,12 @@ __all__ = [
     "EpsilonMAgES",
     "FeasibilityRules",
     "MOCoDE",
+    "OpenES",
     "OraclePenalty",
     "Population",
     "Proposal",
     "RDEx",
+    "SepCMAES",
     "Solver",
     "StochasticRanking",
     "Task",
@@ -66,9 +72,12 @@ __all__ = [
     "static",
 ]
 
-_SINGLE = (Auto, DE, MDEDP, DEMOC, MOCoDE, ISRES, ATMES, EpsilonMAgES, RDEx)
+_SINGLE = (Auto, DE, MDEDP, DEMOC, MOCoDE, ISRES, ATMES, EpsilonMAgES, RDEx, LSHADE)
+_GAUSSIAN = (CMAES, SepCMAES, OpenES)
 _SEVERAL = (AutoFront, NSGA2, NSGA3, CCMO, MODESA, MODEA, CMBOA)
-_CLASSES: dict[str, type[Solver]] = {cls.__name__.lower(): cls for cls in _SINGLE + _SEVERAL}
+_CLASSES: dict[str, type[Solver]] = {
+    cls.__name__.lower(): cls for cls in _SINGLE + _GAUSSIAN + _SEVERAL
+}
 _SPELLINGS = {
     "nsgaii": "nsga2",
     "nsgaiii": "nsga3",
