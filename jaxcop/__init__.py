@@ -7,7 +7,7 @@ from jaxcop import kernels, problems, solvers
 from jaxcop.api import minimize
 from jaxcop.asktell import ask_tell
 from jaxcop.core.problem import Evaluation, Problem
-from jaxcop.core.result import Front, History, Result, Status
+from jaxcop.core.result import Design, Front, History, Result, Status
 from jaxcop.core.space import Choice, Integer, Permutation, Real
 from jaxcop.identity import code as _code
 from jaxcop.optimizer import Optimizer
@@ -22,6 +22,7 @@ _code.note_imported()
 
 __all__ = [
     "Choice",
+    "Design",
     "Evaluation",
     "Front",
     "History",

@@ -99,14 +99,14 @@ def minimize(
     limits = {"max_evals": max_evals, "target": target, "goal": goal, "patience": patience}
     stated = limits | {"dtype": dtype, "x0": x0, "starts": starts, "history": history}
     watch = check_watch(callback, checkpoint, every, max_time, count_seeds(seed))
-    presenter = Presenter(problem.space, problem.key_order)
+    presenter = Presenter.of(problem)
     if callback is not None:
         watch = watch._replace(callback=lambda so_far: callback(presenter.result(so_far)))
     solver = solvers.get(solver) if isinstance(solver, str) else solver
     if solver is not None:
         protocol.check_instance(solver)
     with devices.using(device), code.as_written(solver):
-        request = _check_request(problem, solver, stated, seed, watch)
+        request = _check_request(problem, solver, stated, seed, watch, presenter.note)
         fused = request.traced or is_fused(fused, request.job, request.devices[0], request.sharded)
         request = request._replace(progress=progress, fused=fused)
         results = runners.choose(request)(request)
@@ -119,7 +119,12 @@ def minimize(
 
 
 def _check_request(
-    problem: Problem, given: Solver | None, stated: dict[str, Any], seed: Any, watch: Watch
+    problem: Problem,
+    given: Solver | None,
+    stated: dict[str, Any],
+    seed: Any,
+    watch: Watch,
+    note: Any,
 ) -> Request:
     """Count the problem's objectives, settle on a solver, and check that they suit each other."""
     if (runs := count_seeds(seed)) == 0:
@@ -145,12 +150,13 @@ def _check_request(
             job = job_for(_likely_objectives(box, given, watch), sum((box.sizes or ())[1:]))
             replan = job_for if given is None or given.multi_objective else None
         else:
-            problem = sized(problem, options.dtype).anonymous(options.dtype)
+            problem = sized(problem, options.dtype, note).anonymous(options.dtype)
             fun, ineq, eq = loop.inspect(problem, options.dtype).values
             job = job_for(fun.size, ineq.size + eq.size)
             debugging = jax.config.jax_disable_jit and not watch.wanted  # type: ignore[attr-defined]
             if box is None:
                 program = functions_of(problem).program
+                note(program.forms)
                 traced = traced or is_traced(problem) or program.captures_tracers or debugging
                 sharded = program.spreads or devices.is_sharded((problem, job))
     if traced and watch.max_time is not None:

@@ -136,11 +136,13 @@ class Optimizer:
         """
         rows, single = self._handout.find(None if self.done else self._run.batch, x, ids)
         outputs = (fun, ineq, eq)
-        if single:
-            outputs = tuple(np.array([values.as_row(output)]) for output in outputs)  # type: ignore[assignment]
         if not len(rows):
             return
-        tables = values.as_tables(_LABELS, outputs, len(rows))
+        tables = (
+            values.as_single_tables(outputs)
+            if single
+            else values.as_tables(_LABELS, outputs, len(rows))
+        )
         found, wanted = tables[0].shape[1], self._shape["n_objectives"]
         if found != wanted and (found != 1 or np.isfinite(tables[0]).any()):
             raise ValueError(f"fun has {found} values per point, but n_objectives={wanted}.")

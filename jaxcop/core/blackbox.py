@@ -95,7 +95,7 @@ def call(problem: Statement, points: PyTree[np.ndarray], sizes: Sizes | None = N
     sheet = Sheet(len(leaves[0]), sizes or (1, 0, 0), settled=sizes is not None)
     Caller(problem).evaluate(leaves, sheet, np.arange(len(leaves[0])))
     fun, ineq, eq = np.split(sheet.table, np.cumsum(sheet.sizes[:2]), axis=1)
-    return fun, ineq, eq
+    return values.with_forms((fun, ineq, eq), next(iter(sheet.forms), None))
 
 
 def call_back(
@@ -117,8 +117,11 @@ def call_back(
     return jax.pure_callback(on_host, skipped, problem, points, count, vmap_method="sequential")
 
 
-def count_outputs(problem: Statement, dtype: np.dtype) -> Sizes:
-    """Return the problem's `sizes`, found if need be by a call at the space's centre."""
+def count_outputs(problem: Statement, dtype: np.dtype, note: Any = None) -> Sizes:
+    """Return the problem's `sizes`, found if need be by a call at the space's centre.
+
+    `note` is told the forms of that call's outputs.
+    """
     if (sizes := _box(problem).sizes) is not None:
         return sizes
     args = hidden(problem.args)
@@ -128,7 +131,10 @@ def count_outputs(problem: Statement, dtype: np.dtype) -> Sizes:
             lower, upper = encoding.gene_bounds(space, dtype)
             centre = encoding.decode(space, (lower + upper) / 2)
         batch = jax.tree.map(lambda leaf: np.asarray(leaf)[None], centre)
-        return tuple(table.shape[1] for table in call(_revealed(problem, args), batch))
+        tables = call(_revealed(problem, args), batch)
+        if note is not None and (forms := values.forms_of(tables)):
+            note(forms)
+        return tuple(table.shape[1] for table in tables)
     if problem.joint or problem.ineq or problem.eq:
         raise ValueError(
             "With traced args or bounds, the functions cannot be called to count their outputs. "
@@ -198,5 +204,4 @@ def _outputs(
 
 def _row(outputs_at: Any, copies: Any) -> Row:
     # Read at once, since a function may return the same buffer every time.
-    fun, ineq, eq = outputs_at(copies)
-    return values.as_row(fun), values.as_row(ineq), values.as_row(eq)
+    return values.as_rows(outputs_at(copies))

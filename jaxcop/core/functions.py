@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, PyTree
 
 from jaxcop.core import slips
 from jaxcop.core.frozen import Frozen, is_traced, reveal, static
+from jaxcop.core.names import UNKNOWN, Forms, form_of
 from jaxcop.core.order import Order, declared_order, in_order
 from jaxcop.core.values import Sizes, Values, check_real, check_triple
 from jaxcop.identity import code, settings
@@ -43,7 +44,10 @@ class Program:
         values: The shapes of their values.
         captures_tracers: Whether it holds values that the caller is tracing.
         spreads: Whether they spread their work over a mesh of devices.
+        forms: How they lay out their values. Programs that differ only in this are equal.
     """
+
+    forms: Forms = UNKNOWN
 
     def __init__(self, jaxpr: Any, start: int, direct: Callable[..., Any] | None) -> None:
         self._inputs = list(map(jaxprs.blank, jaxpr.jaxpr.invars))
@@ -148,6 +152,7 @@ def traced(
     entry = known.get(key)
     if entry is None or entry[0] != Snapshot(read):
         places, version = list(numbers), object()
+        forms: list[Any] = []
 
         def values(*inputs: Any) -> Values:
             given = dict(zip(places, inputs, strict=False))
@@ -155,9 +160,10 @@ def traced(
             x, noise = jax.tree.unflatten(point_layout, inputs[len(places) :])
             args = (*jax.tree.leaves(noise), *in_order(args, order))
             with code.version(version):  # Or JAX would reuse its traces of helpers and loops.
-                return _values(source, in_order(reveal(x), source.key_order), args, dtype)
+                return _values(source, in_order(reveal(x), source.key_order), args, dtype, forms)
 
         program, constants = _program(values, [*numbers.values(), *point], len(numbers))
+        program.forms = forms[0], forms[1], forms[2]
         # Taken afterwards, so that a function which counts its calls does not look edited.
         entry = Snapshot(read), program, constants
         if len(known) >= _TRACES_KEPT:
@@ -184,7 +190,9 @@ def is_numeric(leaf: Any) -> bool:
     return is_numpy or isinstance(leaf, jax.Array | int | float | complex)
 
 
-def _values(source: Source, x: PyTree[Array], args: tuple[Any, ...], dtype: np.dtype) -> Values:
+def _values(
+    source: Source, x: PyTree[Array], args: tuple[Any, ...], dtype: np.dtype, forms: list[Any]
+) -> Values:
     if source.joint:
         outputs = _call("fn", source.functions[0], x, args)
         check_triple(outputs)
@@ -192,6 +200,7 @@ def _values(source: Source, x: PyTree[Array], args: tuple[Any, ...], dtype: np.d
         labelled = zip(("objective", "ineq", "eq"), source.functions, strict=True)
         outputs = [[] if fn is None else _call(label, fn, x, args) for label, fn in labelled]
     fun, ineq, eq = (_flatten(output, dtype) for output in outputs)
+    forms[:] = map(form_of, outputs)
     if fun.size == 0:
         raise ValueError("objective returned no value. Return a scalar, or a list of them.")
     return Values(fun[0] if fun.size == 1 else fun, ineq, eq)

@@ -1,12 +1,13 @@
 """From the arrays that JAX decodes to the points that users see on the host."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
 
 from jaxcop.core.frozen import Opaque, reveal
+from jaxcop.core.names import Forms, Names
 from jaxcop.core.order import Order, in_order
 from jaxcop.core.result import Result
 from jaxcop.core.space import Choice, Space, Variable, variables_of
@@ -41,6 +42,19 @@ class Presenter:
         self._is_array = isinstance(space, Variable)
         parts = jax.tree.leaves(space, lambda node: isinstance(node, Variable | Opaque))
         self._has_constants = len(parts) > len(variables)
+        self._forms: Forms | None = None
+        self._labels: tuple[str, ...] | None = None
+
+    @classmethod
+    def of(cls, problem: Any) -> Self:
+        """Return the presenter of a problem's results."""
+        presenter = cls(problem.space, problem.key_order)
+        presenter._labels = problem.variables
+        return presenter
+
+    def note(self, forms: Forms) -> None:
+        """Name the values of results by these forms, which a compiled run does not know."""
+        self._forms = forms
 
     def batch(self, points: Leaves) -> Any:
         """Return a new copy of the points, with a row per point in every array."""
@@ -66,7 +80,9 @@ class Presenter:
     def ordered(self, result: Result) -> Result:
         """Return a result whose `x` has its keys in the declared order, and its models whole."""
         x = in_order(result.x, self._order)
-        return result.replace(x=x, _order=self._order, _has_constants=self._has_constants)
+        names = Names(self._forms or result._names.forms, self._labels)
+        shown = {"_order": self._order, "_has_constants": self._has_constants, "_names": names}
+        return result.replace(x=x, **shown)
 
     def _copies(self, points: Leaves) -> list[np.ndarray]:
         copies = []

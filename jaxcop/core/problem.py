@@ -289,11 +289,11 @@ def functions_of(problem: Problem) -> functions.Functions:
     return problem.objective
 
 
-def sized(problem: Problem, dtype: np.dtype) -> Problem:
+def sized(problem: Problem, dtype: np.dtype, note: Any = None) -> Problem:
     """Return a problem whose numbers of outputs JAX can know without running its functions."""
     if problem.black_box is None:
         return problem
-    sizes = blackbox.count_outputs(problem, dtype)
+    sizes = blackbox.count_outputs(problem, dtype, note)
     return problem.replace(black_box=problem.black_box._replace(sizes=sizes))
 
 

@@ -1,16 +1,23 @@
 """What a run returns."""
 
+import operator
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, SupportsIndex
 
 import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
+from jaxcop.core.columns import Column, columns_of
+from jaxcop.core.compromise import best_balanced
+from jaxcop.core.drawing import draw
 from jaxcop.core.frozen import Frozen, child, is_traced, reveal, static
-from jaxcop.core.order import Order, in_order
+from jaxcop.core.names import Named, Names
+from jaxcop.core.order import Order, declared_order, in_order
 from jaxcop.core.plain import plain
+from jaxcop.core.printing import describe_result
 from jaxcop.core.status import Status, with_names
+from jaxcop.errors import require
 
 
 class History(NamedTuple):
@@ -28,11 +35,107 @@ class History(NamedTuple):
     violation: Float[Array, "*seeds_records_rows"]
 
 
-class Front(NamedTuple):
-    """The feasible, nondominated points of one run, in order of the first objective."""
-
+class _Points(NamedTuple):
     x: PyTree[Array]
-    fun: Float[Array, "points objectives"]
+    fun: Float[Array, "*points objectives"]
+
+
+class _Judged(_Points):
+    """Unpacks to `x, fun`. The rest lies beside the tuple, so a pytree operation drops it."""
+
+    ineq: Float[Array, "*points n_ineq"] = None  # type: ignore[assignment]
+    eq: Float[Array, "*points n_eq"] = None  # type: ignore[assignment]
+    _names = Names()
+
+    @property
+    def named(self) -> Named:
+        """`fun`, `ineq` and `eq` in the structure and key order that the functions returned."""
+        return self._names.named(self.fun, self.ineq, self.eq)
+
+    def _with(self, **others: Any) -> Self:
+        vars(self).update(others)
+        return self
+
+
+class Design(_Judged):
+    """One point of a front, with its `x`, `fun`, `ineq`, `eq` and `named`.
+
+    Attributes:
+        row: Its row in the front and in the front's table.
+    """
+
+    row: int
+
+
+class Front(_Judged):
+    """The feasible, nondominated points of one run, in order of `fun[:, 0]`.
+
+    It unpacks as `x, fun = front`, and as a pytree it holds just these two.
+
+    Attributes:
+        x: The points, in the structure of the space with a row per point.
+        fun: Their objectives.
+        ineq: Their inequality constraints, flat as in `Result`.
+        eq: Their equality constraints, likewise.
+        named: `fun`, `ineq` and `eq` in the structure and key order that the functions returned.
+    """
+
+    _model: tuple[PyTree[Array], Order] | None = None
+    """The variables alone and their order, where `x` also holds a model's other parts."""
+
+    def to_frame(self) -> Any:
+        """Return a `pandas.DataFrame` with a row per point and a column per name.
+
+        The variables come first, then objectives and constraints, each in the order as written.
+        """
+        columns = {name: column.values for name, column in self._columns().items()}
+        return require("pandas", "study").DataFrame(columns)
+
+    def compromise(self, weights: Any = None) -> Design:
+        """Return the point that best balances the objectives.
+
+        Each objective counts from 0 at its best on the front to 1 at its worst, so units do not
+        matter. The point has the least weighted Chebyshev distance to 0 in all of them.
+
+        Args:
+            weights: How much each objective matters, as a dict by name or a list. Equal by default.
+        """
+        row = best_balanced(self.fun, weights, self._names.labels(0, self.fun.shape[1]))
+        x, fun, ineq, eq = jax.tree.map(
+            lambda field: field[row], (self._variables(), self.fun, self.ineq, self.eq)
+        )
+        x = in_order(x, declared_order(self.x)) if self._model is None else self._whole(x)
+        return Design(x, fun)._with(ineq=ineq, eq=eq, row=row, _names=self._names)
+
+    def plot(
+        self,
+        *columns: str,
+        color: str | None = None,
+        mark: Design | SupportsIndex | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the front with its names, and return Matplotlib's axes.
+
+        Args:
+            *columns: Columns of `to_frame()`: two for a scatter plot, more for parallel
+                coordinates. The default is the objectives, with the last of three as the colour.
+            color: A column to colour the points by.
+            mark: A point to single out: a `compromise()`, or a row.
+            ax: The axes to draw on. The default is a new figure of `pyplot`.
+        """
+        row = mark.row if isinstance(mark, Design) else mark
+        return draw(
+            self._columns(), columns, color, row if row is None else operator.index(row), ax
+        )
+
+    def _variables(self) -> PyTree[Array]:
+        return self.x if self._model is None else self._model[0]
+
+    def _whole(self, x: PyTree[Array]) -> Any:
+        return in_order(reveal(x), self._model[1] if self._model else ())
+
+    def _columns(self) -> dict[str, Column]:
+        return columns_of(self._variables(), (self.fun, self.ineq, self.eq), self._names)
 
 
 class Result(Frozen):
@@ -40,6 +143,9 @@ class Result(Frozen):
 
     With several objectives `x`, `fun`, `ineq`, `eq`, `violation` and `feasible` have a fixed
     number of rows. Index a result to pick runs: `runs[0]`.
+
+    `fun`, `ineq` and `eq` are flat, in JAX's order: the keys of a dict are sorted. `named` has
+    them by name.
 
     Attributes:
         x: The best point evaluated, in the structure of the space.
@@ -73,6 +179,13 @@ class Result(Frozen):
     _order: Order = static(default=())
     _has_constants: bool = static(default=False)
     """Whether `x` has parts that are no variables. They are stored as `Opaque`, for JAX's sake."""
+    _names: Names = static(default=Names())
+
+    @property
+    def named(self) -> Named:
+        """`fun`, `ineq` and `eq` in the structure and key order that the functions returned."""
+        fun = self.fun[..., None] if self.nondominated is None else self.fun
+        return self._names.named(fun, self.ineq, self.eq)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed."""
@@ -102,8 +215,12 @@ class Result(Frozen):
         if host.evals.ndim:
             return [host[run].front() for run in range(len(host.evals))]
         rows = _front_rows(host)
-        x = jax.tree.map(lambda field: field[rows], variables_in(host))
-        return Front(_whole(self, in_order(x, self._order)), host.fun[rows])
+        x, fun, ineq, eq = jax.tree.map(
+            lambda field: field[rows], (variables_in(host), host.fun, host.ineq, host.eq)
+        )
+        x = in_order(x, self._order)
+        model = (x, self._order) if self._has_constants else None
+        return Front(_whole(self, x), fun)._with(ineq=ineq, eq=eq, _names=self._names, _model=model)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain Python values, for `json.dumps` or `pandas.DataFrame`.
@@ -136,8 +253,7 @@ class Result(Frozen):
         if is_traced(self) or not isinstance(self.evals, jax.Array | np.ndarray | np.generic):
             return f"Result(x={self.x}, fun={self.fun}, ...)"
         host = _on_host(self)
-        lines = _describe_runs(host) if host.evals.ndim else _describe_run(host)
-        return "\n".join(["Result", *(f"  {name:<10}{text}" for name, text in lines.items())])
+        return describe_result(host, variables_in(host), found_feasible(host).sum())
 
 
 def variables_in(result: Result) -> PyTree[Array]:
@@ -177,39 +293,3 @@ def _on_host(result: Result) -> Any:
 def _front_rows(run: Any) -> Int[np.ndarray, " points"]:
     rows = np.flatnonzero(run.nondominated)
     return rows[np.argsort(run.fun[rows, 0], kind="stable")]
-
-
-def _describe_run(run: Result) -> dict[str, str]:
-    if run.nondominated is None:
-        with np.printoptions(precision=8, threshold=24, linewidth=10_000):
-            point = in_order(jax.tree.map(_Verbatim, variables_in(run)), run._order)
-            lines = {"x": str(point), "fun": f"{run.fun:.10g}"}
-        lines["feasible"] = "True" if run.feasible else f"False (violation {run.violation:.3g})"
-    else:
-        lines = {"front": f"{run.nondominated.sum()} points, {run.fun.shape[-1]} objectives"}
-    return lines | {"evals": f"{run.evals:,}", "status": Status(int(run.status)).name}
-
-
-def _describe_runs(runs: Result) -> dict[str, str]:
-    lines = {"runs": " × ".join(map(str, runs.evals.shape))}
-    if runs.evals.size == 0:
-        return lines
-    lines["feasible"] = f"{found_feasible(runs).sum()} of {runs.evals.size}"
-    if runs.nondominated is not None:
-        lines["front"] = f"median {np.median(runs.nondominated.sum(-1)):g} points"
-    elif runs.feasible.any():
-        best, median, worst = np.quantile(runs.fun[runs.feasible], [0, 0.5, 1])
-        lines["fun"] = f"best {best:.10g}, median {median:.10g}, worst {worst:.10g}"
-    codes, counts = np.unique(np.asarray(runs.status), return_counts=True)
-    statuses = [f"{count} {Status(code).name}" for code, count in zip(codes, counts, strict=True)]
-    return lines | {"evals": f"mean {runs.evals.mean():,.0f}", "status": ", ".join(statuses)}
-
-
-class _Verbatim:
-    """Shows an array inside a container without the `array(...)` around it."""
-
-    def __init__(self, value: Any) -> None:
-        self.text = repr(value) if isinstance(value, str) else str(value)
-
-    def __repr__(self) -> str:
-        return self.text

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxcop.core import values
+from jaxcop.core.names import Forms
 from jaxcop.core.values import Row, Sizes, Tables
 
 
@@ -26,6 +27,8 @@ class Sheet:
         self.content = sizes, np.full((rows, sum(sizes)), np.nan)
         self.settled = settled
         self.told = np.zeros(rows, bool)
+        self.forms: list[Forms] = []
+        """The ways in which evaluations that succeeded laid out their values."""
 
     @property
     def sizes(self) -> Sizes:
@@ -47,6 +50,8 @@ class Sheet:
             self.content[1][row] = fun + ineq + eq
         elif sizes[1:] == self.sizes[1:]:
             self.table[row, self.sizes[0] :] = ineq + eq
+        if (forms := values.forms_of(found)) and forms not in self.forms and math.isfinite(fun[0]):
+            self.forms.append(forms)
         self.told[row] = True
 
     def write_rows(self, rows: Int[np.ndarray, " points"], found: Tables) -> None:
@@ -59,6 +64,9 @@ class Sheet:
             self.content[1][rows] = np.concatenate(found, axis=1)
         elif sizes[1:] == self.sizes[1:]:
             self.table[rows, self.sizes[0] :] = np.concatenate([ineq, eq], axis=1)
+        forms = values.forms_of(found)
+        if forms and forms not in self.forms and np.isfinite(fun[:, 0]).any():
+            self.forms.append(forms)
         self.told[rows] = True
 
     def _admit(self, found: Sizes, failed: bool) -> None:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxcop.core.names import Forms, form_of
 from jaxcop.kernels.violation import total_violation
 
 Table = Float[np.ndarray, "rows columns"]
@@ -43,6 +44,24 @@ class Values(NamedTuple):
         return jnp.where(self.defined | (total > 0), total, jnp.inf)
 
 
+class _Read(tuple):
+    """A `Row` or `Tables` that remembers how the outputs were laid out."""
+
+    forms: Any
+
+
+def forms_of(found: Row | Tables) -> Forms | None:
+    """Return the layout of the outputs that `as_rows` or `as_tables` read."""
+    return getattr(found, "forms", None)
+
+
+def with_forms(found: Any, forms: Any) -> Any:
+    """Return a `Row` or `Tables` with the layout of its outputs."""
+    read = _Read(found)
+    read.forms = forms
+    return read
+
+
 def check_real(dtype: np.dtype) -> None:
     """Raise for outputs such as booleans, which would pass for numbers and mean the opposite."""
     if dtype.kind in "bcOSU":
@@ -69,10 +88,37 @@ def as_row(output: Any) -> list[float]:
     return [value for leaf in _leaves(output) for value in _reals(leaf).ravel().tolist()]
 
 
+def as_rows(outputs: Sequence[Any]) -> Row:
+    """Flatten the objectives, inequalities and equalities of one point."""
+    fun, ineq, eq = outputs
+    rows = as_row(fun), as_row(ineq), as_row(eq)
+    return with_forms(rows, (form_of(fun), form_of(ineq), form_of(eq)))
+
+
+def as_single_tables(outputs: Sequence[Any]) -> Tables:
+    """Flatten the outputs of one point to tables of one row."""
+    rows = as_rows(outputs)
+    return with_forms([np.array([row], float) for row in rows], forms_of(rows))
+
+
 def as_tables(labels: Sequence[str], outputs: Sequence[Any], rows: int) -> Tables:
     """Flatten the objectives, inequalities and equalities of several points."""
-    fun, ineq, eq = (_as_table(*each, rows) for each in zip(labels, outputs, strict=True))
-    return fun, ineq, eq
+    tables = [_as_table(*each, rows) for each in zip(labels, outputs, strict=True)]
+    return with_forms(tables, tuple(map(_form_of_rows, outputs)))
+
+
+def _form_of_rows(output: Any) -> Any:
+    if isinstance(output, list | tuple) and _spells_array(output):
+        return None
+    return form_of(output, axes=1)
+
+
+def _spells_array(output: Any) -> bool:
+    """Whether lists hold plain numbers, which spell one array."""
+    first = output
+    while isinstance(first, list | tuple) and first:
+        first = first[0]
+    return np.isscalar(first) or getattr(first, "ndim", None) == 0
 
 
 def _as_table(label: str, output: Any, rows: int) -> Table:

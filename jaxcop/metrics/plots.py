@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from jaxcop.core.drawing import COLOURS
 from jaxcop.errors import require
 
 Points = Float[np.ndarray, "points objectives"]
@@ -14,8 +15,6 @@ View = Callable[[Any, Any, Points, Points | None, Points, str], Any]
 """Adds axes to a figure at a place, for points, a reference front, limits and a colour."""
 
 MAX_FRONTS = 30
-# Okabe and Ito's, which people who are colour-blind can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F", "#000000")
 _GREY = "0.72"
 _MAX_LINES = 300
 _PANEL_INCHES = 3.3

@@ -10,6 +10,8 @@ import jax
 import numpy as np
 from jax.typing import DTypeLike
 
+from jaxcop.core.names import Names
+from jaxcop.core.naming import Naming
 from jaxcop.core.presenting import Leaves
 from jaxcop.core.result import Result, Status
 from jaxcop.core.sheet import Sheet
@@ -64,6 +66,7 @@ class HostedRun:
         self._device = devices.chosen()[0]
         self._blank = Sheet(0, sizes or (job.n_objectives, 0, 0), sizes is not None)
         self._batch: Batch | None = None
+        self._naming = Naming()
         self._identity: tuple[Job, saved.Identity] | None = None
         with self._mode():
             stepping.check_needs_no_jacobian(job)
@@ -88,6 +91,7 @@ class HostedRun:
 
     def advance(self) -> None:
         """Go on until some point waits for its values, or the run is over."""
+        self._naming.note(self.batch.sheet.forms)
         while (batch := self.batch).step.count:
             if batch.cost < len(batch.wanted) and not batch.miscounted:
                 return
@@ -102,7 +106,7 @@ class HostedRun:
             step = self._told(self._started_over(trial) if trial.misfits else trial)
         assert step.stepper is not None
         with self._mode():
-            result = step.stepper.finish(step.state)
+            result = step.stepper.finish(step.state).replace(_names=Names(self._naming.forms))
         if int(result.status) in _CERTAIN or (self.done and result.status != Status.RUNNING):
             return result
         status = Status.CONVERGED if self.done else status  # No point is left.
@@ -119,7 +123,7 @@ class HostedRun:
         count: Any = run and np.asarray(step.count, run.evals.dtype)
         pending = Proposal(step.genes, count) if step.count else None  # type: ignore[arg-type]
         sizes = None if step.stepper is None else step.stepper.sizes
-        arrays = batch.arrays() | (extra or {})
+        arrays = batch.arrays() | self._naming.arrays() | (extra or {})
         saved.write(path, job, self._identity[1], data, sizes, run, pending, arrays)
 
     def load(self, stored: saved.Saved, data: saved.Data) -> None:
@@ -139,6 +143,7 @@ class HostedRun:
             batch = batch.with_arrays(stored.arrays, same_points=pending is not None)
         elif pending is not None or stored.must_ask:  # Earlier versions handed out every row.
             batch.wanted = np.arange(step.count)
+        self._naming.load(stored.arrays)
         self._batch = batch
 
     @contextlib.contextmanager
