@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from jaxcop import kernels, problems, solvers
 from jaxcop.api import minimize
 from jaxcop.asktell import ask_tell
+from jaxcop.core.nearest import nearest
 from jaxcop.core.problem import Evaluation, Problem
 from jaxcop.core.result import Design, Front, History, Result, Status
 from jaxcop.core.space import Choice, Integer, Permutation, Real
@@ -38,6 +39,7 @@ __all__ = [
     "explain",
     "kernels",
     "minimize",
+    "nearest",
     "problems",
     "solvers",
 ]

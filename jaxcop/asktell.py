@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 from jaxcop import solvers
 from jaxcop.compiler import cache, platforms
 from jaxcop.core import encoding
-from jaxcop.core.order import declared_order, in_order
+from jaxcop.core.order import declared_order
 from jaxcop.core.presenting import Presenter
 from jaxcop.core.problem import check_numeric
 from jaxcop.core.result import Result, Status
@@ -137,8 +137,7 @@ def ask_tell(
         options = check_options(**limits, dtype=dtype, x0=x0, starts=starts, history=history)
         shape: dict[str, Any] = {"eq_tol": eq_tol, "noisy": bool(noisy), "n_objectives": sizes[0]}
         job = make_job(space, solver, options, **shape, workers=whole_number("workers", workers, 1))
-    order = declared_order(space)
-    presenter = Presenter(space, order)
+    presenter = Presenter(space, declared_order(space), traced=True)
 
     def call(function: Callable[..., Any], *arguments: Any) -> Any:
         with usual_promotion(), code.as_written(solver):
@@ -150,7 +149,7 @@ def ask_tell(
         return call(_init, seed_words(seed).reshape(2))
 
     def ask(state: SearchState) -> tuple[PyTree[Array], SearchState]:
-        return in_order(_points(job.space, _checked(state).request.x), order), state
+        return presenter.points(_points(job.space, _checked(state).request.x), job.dtype), state
 
     def tell(
         state: SearchState, fun: Any, ineq: Any = None, eq: Any = None, *, jacobian: Any = None

@@ -95,6 +95,16 @@ def discrete_genes(space: Space) -> tuple[bool, ...]:
     return tuple(itertools.chain(*(variable.discrete for _, variable in variables_of(space)[0])))
 
 
+def countable_genes(space: Space) -> tuple[bool, ...]:
+    """Return for each gene whether it stands for one of finitely many values."""
+    return tuple(itertools.chain(*(variable.countable for _, variable in variables_of(space)[0])))
+
+
+def rarity(space: Space) -> float:
+    """Return how many times less often than the average point a uniform draw hits the rarest."""
+    return math.prod(variable.rarity for _, variable in variables_of(space)[0])
+
+
 def permutation_genes(space: Space) -> tuple[tuple[int, int], ...]:
     """Return the first gene of each permutation, and the one after its last."""
     variables = [variable for _, variable in variables_of(space)[0]]
@@ -159,17 +169,13 @@ def as_point(
     arrays: list[Any] = []
     for path, variable in variables:
         label = name + jax.tree_util.keystr(path)
-        missing = ValueError(f"{label} is missing: {name} must be laid out like the space.")
-        try:
-            entry = _follow(value, path)
-        except (LookupError, TypeError, AttributeError, ValueError):
-            raise missing from None
+        entry = entry_at(value, path, name)
         if isinstance(variable, Choice) and variable.objects and not isinstance(entry, jax.Array):
             entry = variable.places_of(entry, rows + len(variable.shape), label)
         try:
             array = jnp.asarray(entry) if is_traced(entry) else np.asarray(entry)
         except (TypeError, ValueError):
-            raise missing from None
+            raise _missing(path, name) from None
         leading = (arrays[0] if arrays else array).shape[:1] if rows else ()
         shape = (*(leading or (1,) * rows), *variable.value_shape)
         if array.shape != shape or array.dtype.kind not in "biuf":
@@ -183,10 +189,24 @@ def as_point(
                 if not variable.contains(np.asarray(each)):
                     at = f"{label}[{row}]" if rows else label
                     raise ValueError(
-                        f"{at} = {each} lies outside its bounds or values, {variable}."
+                        f"{at} = {each} lies outside its bounds or values, {variable}. "
+                        f"jaxcop.nearest(space, {name}) brings it in."
                     )
         arrays.append(variable.typed(array))
     return structure.unflatten(arrays)
+
+
+def entry_at(value: Any, path: tuple[Any, ...], name: str) -> Any:
+    """Return what a user typed for the variable at `path`."""
+    try:
+        return _follow(value, path)
+    except (LookupError, TypeError, AttributeError, ValueError):
+        raise _missing(path, name) from None
+
+
+def _missing(path: tuple[Any, ...], name: str) -> ValueError:
+    label = name + jax.tree_util.keystr(path)
+    return ValueError(f"{label} is missing: {name} must be laid out like the space.")
 
 
 def _follow(value: Any, path: tuple[Any, ...]) -> Any:

@@ -13,6 +13,7 @@ from jaxcop.core import slips
 from jaxcop.core.frozen import Frozen, is_traced, reveal, static
 from jaxcop.core.names import UNKNOWN, Forms, form_of
 from jaxcop.core.order import Order, declared_order, in_order
+from jaxcop.core.space import records
 from jaxcop.core.values import Sizes, Values, check_real, check_triple
 from jaxcop.identity import code, settings
 from jaxcop.identity.fingerprint import Snapshot
@@ -34,6 +35,7 @@ class Source(NamedTuple):
     functions: tuple[Any, Any, Any]
     joint: bool
     key_order: Order
+    lists: records.Lists = ()
 
 
 class Program:
@@ -158,6 +160,7 @@ def traced(
             given = dict(zip(places, inputs, strict=False))
             args = jax.tree.unflatten(layout, [given.get(i, leaf) for i, leaf in enumerate(others)])
             x, noise = jax.tree.unflatten(point_layout, inputs[len(places) :])
+            x = records.filled(x, source.lists, dtype)
             args = (*jax.tree.leaves(noise), *in_order(args, order))
             with code.version(version):  # Or JAX would reuse its traces of helpers and loops.
                 return _values(source, in_order(reveal(x), source.key_order), args, dtype, forms)

@@ -1,5 +1,6 @@
 """From the arrays that JAX decodes to the points that users see on the host."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -9,8 +10,8 @@ import numpy as np
 from jaxcop.core.frozen import Opaque, reveal
 from jaxcop.core.names import Forms, Names
 from jaxcop.core.order import Order, in_order
-from jaxcop.core.result import Result
-from jaxcop.core.space import Choice, Space, Variable, variables_of
+from jaxcop.core.result import Result, Status
+from jaxcop.core.space import Choice, Space, Variable, records, variables_of
 
 Leaves = Sequence[np.ndarray]
 """Points as an array for each variable, with a row per point."""
@@ -32,12 +33,18 @@ class Presenter:
         space: The space as the user stated it.
         order: The order of its keys.
         widen: Whether float32 is only JAX's limit, rather than the user's wish.
+        traced: Whether the points are for JAX functions, which get a record as arrays by name.
     """
 
-    def __init__(self, space: Space, order: Order, widen: bool = True) -> None:
+    def __init__(
+        self, space: Space, order: Order, widen: bool = True, traced: bool = False
+    ) -> None:
         variables, self._structure = variables_of(space)
         self._variables: list[Any] = [variable for _, variable in variables]
         self._has_objects = [getattr(each, "objects", None) is not None for each in self._variables]
+        self._lists = records.lists_in(space) if traced else ()
+        if self._lists:
+            self._has_objects, order = [False] * len(variables), records.key_order(space, order)
         self._order, self._widen = order, widen
         self._is_array = isinstance(space, Variable)
         parts = jax.tree.leaves(space, lambda node: isinstance(node, Variable | Opaque))
@@ -48,7 +55,7 @@ class Presenter:
     @classmethod
     def of(cls, problem: Any) -> Self:
         """Return the presenter of a problem's results."""
-        presenter = cls(problem.space, problem.key_order)
+        presenter = cls(problem.space, problem.key_order, traced=problem.black_box is None)
         presenter._labels = problem.variables
         return presenter
 
@@ -69,6 +76,7 @@ class Presenter:
 
     def result(self, result: Result) -> Result:
         """Return a result in JAX's arrays, or in NumPy's where JAX could not hold it."""
+        _warn_if_lucky(result)
         dtype = result.fun.dtype
         if not any(self._has_objects) and dtype == jax.dtypes.canonicalize_dtype(dtype):
             return self.ordered(jax.device_put(result))
@@ -77,9 +85,13 @@ class Presenter:
         x = [variable.objects_at(leaf) if objects else leaf for variable, objects, leaf in parts]
         return self.ordered(result.replace(x=self._structure.unflatten(x)))
 
+    def points(self, x: Any, dtype: np.dtype) -> Any:
+        """Return JAX's points with the fields of their records, and keys in the declared order."""
+        return in_order(records.filled(x, self._lists, dtype), self._order)
+
     def ordered(self, result: Result) -> Result:
         """Return a result whose `x` has its keys in the declared order, and its models whole."""
-        x = in_order(result.x, self._order)
+        x = self.points(result.x, result.fun.dtype)
         names = Names(self._forms or result._names.forms, self._labels)
         shown = {"_order": self._order, "_has_constants": self._has_constants, "_names": names}
         return result.replace(x=x, **shown)
@@ -100,6 +112,19 @@ class Presenter:
             return parts[0]
         point = self._structure.unflatten(parts)
         return in_order(reveal(point) if self._has_constants else point, self._order)
+
+
+def _warn_if_lucky(result: Result) -> None:
+    if result.lucky is None:
+        return
+    ended = np.asarray(result.status) != Status.RUNNING
+    if np.any(np.asarray(result.lucky) & ended):
+        warnings.warn(
+            "This problem is noisy, and the result holds the luckiest single evaluations, so its "
+            "objectives and its feasibility look better than they are. Evaluate its points again. "
+            "With one objective, Auto does so in the last fifth of its budget.",
+            stacklevel=5,
+        )
 
 
 def _as_stated(variable: Any, rounded: np.ndarray) -> np.ndarray:

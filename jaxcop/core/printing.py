@@ -15,6 +15,8 @@ _MOST_SHOWN = 12
 def describe_result(result: Any, x: Any, n_feasible: int) -> str:
     """Return a result in NumPy's arrays, with its variables `x`, as a few labelled lines."""
     lines = _describe_runs(result, n_feasible) if result.evals.ndim else _describe_run(result, x)
+    if result.lucky is not None and result.lucky.any():
+        lines["lucky"] = "the luckiest draws of a noisy problem, so evaluate them again"
     return "\n".join(["Result", *(f"  {name:<10}{text}" for name, text in lines.items())])
 
 

@@ -20,7 +20,7 @@ from jaxcop.core.frozen import Frozen, Opaque, child, is_traced, static
 from jaxcop.core.order import Order, declared_order
 from jaxcop.core.presenting import listed_objects
 from jaxcop.core.settings import check_range, whole_number
-from jaxcop.core.space import Space
+from jaxcop.core.space import Space, records
 from jaxcop.core.values import Values
 from jaxcop.kernels import random
 from jaxcop.lowlevel import forks
@@ -271,6 +271,9 @@ def _traced(problem: Problem, x: PyTree[Any], key: Any, dtype: Any) -> functions
     forks.check()
     stated = (problem.objective, problem.ineq, problem.eq)
     source = functions.Source(stated, problem.joint, problem.key_order)
+    if not isinstance(problem.objective, functions.Functions):  # Those look records up already.
+        order = records.key_order(problem.space, problem.key_order)
+        source = source._replace(key_order=order, lists=records.lists_in(problem.space))
     like, known = (x, key if problem.noisy else None), _traces.setdefault(problem, {})
     return functions.traced(source, problem.args, like, np.dtype(dtype), known)
 
@@ -298,12 +301,16 @@ def sized(problem: Problem, dtype: np.dtype, note: Any = None) -> Problem:
 
 
 def check_numeric(space: Space) -> None:
-    """Raise if a space lists objects, which JAX cannot trace."""
+    """Raise if a space lists objects that JAX cannot trace."""
     for place, objects in listed_objects(space).items():
-        raise TypeError(
-            f"{place} is a Choice among {list(objects)}, but JAX can only trace numbers. State "
-            "the problem with Problem.from_numpy, or let an Integer index a list of numbers."
-        )
+        try:
+            records.check_held(records.table_of(objects), place)
+        except TypeError as fault:
+            raise TypeError(
+                f"{place} is a Choice among {list(objects)}, but JAX can only trace numbers, and "
+                f"{fault}. State the problem with Problem.from_numpy, or let an Integer index a "
+                "list of numbers."
+            ) from None
 
 
 @functools.lru_cache(maxsize=_PROGRAMS_KEPT)

@@ -162,6 +162,8 @@ class Result(Frozen):
             one is marked. `None` with one objective.
         evals_to_goal: The evaluations used when `goal` was first met, or -1 if it never was.
         jacobian_evals: The Jacobians taken, which `evals` does not include.
+        lucky: For a noisy problem, whether the values are the luckiest single evaluations rather
+            than means of fresh ones. `None` without noise.
     """
 
     x: PyTree[Array] = child()
@@ -176,6 +178,7 @@ class Result(Frozen):
     jacobian_evals: Int[Array, "*seeds"]
     ineq: Float[Array, "*seeds_and_rows n_ineq"] = None  # type: ignore[assignment]
     eq: Float[Array, "*seeds_and_rows n_eq"] = None  # type: ignore[assignment]
+    lucky: Bool[Array, "*seeds"] | None = None
     _order: Order = static(default=())
     _has_constants: bool = static(default=False)
     """Whether `x` has parts that are no variables. They are stored as `Opaque`, for JAX's sake."""
@@ -247,6 +250,7 @@ class Result(Frozen):
             "evals_to_goal": None if host.evals_to_goal < 0 else host.evals_to_goal,
             "jacobian_evals": host.jacobian_evals,
         }
+        fields |= {} if host.lucky is None else {"lucky": host.lucky}
         return plain(fields if host.history is None else fields | {"history": host.history})
 
     def __repr__(self) -> str:

@@ -103,8 +103,25 @@ def as_single_tables(outputs: Sequence[Any]) -> Tables:
 
 def as_tables(labels: Sequence[str], outputs: Sequence[Any], rows: int) -> Tables:
     """Flatten the objectives, inequalities and equalities of several points."""
+    outputs = [_as_columns(output) for output in outputs]
     tables = [_as_table(*each, rows) for each in zip(labels, outputs, strict=True)]
     return with_forms(tables, tuple(map(_form_of_rows, outputs)))
+
+
+def _as_columns(output: Any) -> Any:
+    """Turn a dict of lists, or a list with a dict of numbers for each point, into one of arrays."""
+    if type(output) is dict:
+        return {
+            key: np.asarray(each) if _spells_array(each) else _as_columns(each)
+            for key, each in output.items()
+        }
+    if type(output) is not list or not output or any(type(each) is not dict for each in output):
+        return output
+    if any(np.ndim(leaf) for leaf in _leaves(output)):
+        return output
+    if any(each.keys() != output[0].keys() for each in output):
+        raise ValueError("The dicts of all points must have the same keys. Mark a failure by NaN.")
+    return _as_columns({key: [each[key] for each in output] for key in output[0]})
 
 
 def _form_of_rows(output: Any) -> Any:

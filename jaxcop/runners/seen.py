@@ -44,13 +44,12 @@ class Explorer:
 
     def __init__(self, job: Job, lower: np.ndarray, upper: np.ndarray) -> None:
         self._job, self._lower, self._width = job, lower, upper - lower
+        self._rarity = encoding.rarity(job.space)
 
     @classmethod
     def of(cls, job: Job) -> "Explorer | None":
         """Return the explorer of a job whose points are few enough to recur, and free of noise."""
-        countable = np.array(encoding.discrete_genes(job.space))
-        for first, stop in encoding.permutation_genes(job.space):
-            countable[first:stop] = True
+        countable = np.array(encoding.countable_genes(job.space))
         if job.noisy or not (countable.any() or encoding.is_one_point(job.space)):
             return None
         lower, upper = stepping.gene_bounds(job)
@@ -63,7 +62,7 @@ class Explorer:
         """
         genes = step.genes[: step.count]
         found: dict[bytes, tuple[np.ndarray, ...]] = {}
-        reach, draws = 1.0, _DRAWS_PER_POINT * (len(seen) + 1)
+        reach, draws = 1.0, _DRAWS_PER_POINT * (len(seen) + 1) * self._rarity
         while len(found) < len(genes) and draws > 0:
             candidates = self._moved(random.choice(genes, _CANDIDATES), reach, random)
             points = self._decode(candidates)

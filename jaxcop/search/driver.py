@@ -20,7 +20,7 @@ from jaxcop.kernels.violation import total_violation
 from jaxcop.lowlevel.barrier import written_once
 from jaxcop.lowlevel.native import read, stored
 from jaxcop.lowlevel.rows import where_rows
-from jaxcop.search import fronts, history, protocol
+from jaxcop.search import categories, fronts, history, protocol, stalling
 from jaxcop.search.job import Job
 from jaxcop.search.population import Population
 from jaxcop.search.solver import Proposal, Task
@@ -46,6 +46,8 @@ class Run(NamedTuple):
     jacobian_evals: Int[Array, ""]
     status: Int[Array, ""]
     history: History | None
+    progress: stalling.Progress | None = None
+    """Only for a front with `patience`."""
 
     @property
     def running(self) -> Bool[Array, ""]:
@@ -77,7 +79,7 @@ def with_starts(job: Job, x: Float[Array, "first dim"]) -> Float[Array, "first d
     if (starts := job.start_rows()) is not None:
         genes = jax.vmap(lambda point: encoding.encode(job.space, point, job.dtype))(starts)
         x = jnp.concatenate([genes, x[len(genes) :].astype(job.dtype)])
-    return _confine(job.task(), x)
+    return categories.at_home(job.space, _confine(job.task(), x))
 
 
 def begin(
@@ -100,6 +102,8 @@ def begin(
         status=jnp.int32(Status.RUNNING),
         history=None,
     )
+    if job.n_objectives > 1 and job.patience is not None:
+        run = run._replace(progress=stalling.start(job.solver.front(run.state)))
     if job.n_records:
         run = run._replace(history=history.start(_snapshot(job, run), job.n_records))
     return _judge(job, run)
@@ -115,7 +119,7 @@ def propose(job: Job, run: Run) -> tuple[Proposal, Run]:
     if (blank := protocol.is_blank(job.solver, proposal)) is not False:
         status = jnp.where(run.running & blank, Status.NAN_PROPOSAL.value, run.status)
         run = run._replace(status=status)
-    x = written_once(_confine(task, proposal.x))
+    x = written_once(_with_categories(job, run, _confine(task, proposal.x)))
     return proposal._replace(x=x, count=count), run._replace(state=state)
 
 
@@ -139,11 +143,14 @@ def absorb(
         jacobian_evals += jnp.asarray(proposal.differentiate)
     rival = _best_of(job, batch, values, proposal.count)
     better = precedes(_merit(rival), _merit(run.best))
-    improved = better
-    if job.n_objectives > 1 and job.patience is not None:
-        improved = fronts.advances(job.solver.front(run.state), batch)
+    state = job.solver.tell(keys_at(run.seed, run.generation).tell, task, state, batch)
+    improved, progress = better, run.progress
+    if progress is not None:
+        progress, gained = stalling.update(progress, job.solver.front(state))
+        improved = gained | (better & (run.best.violation > 0))
     run = run._replace(
-        state=job.solver.tell(keys_at(run.seed, run.generation).tell, task, state, batch),
+        state=state,
+        progress=progress,
         best=run.best.replaced(better, rival),
         evals=run.evals + jnp.asarray(proposal.count if cost is None else cost),
         generation=run.generation + 1,
@@ -158,8 +165,11 @@ def absorb(
 def finish(job: Job, run: Run) -> Result:
     """Return the result of a run, finished or not."""
     run = run._replace(best=_reported(run.best))
+    lucky = jnp.asarray(True) if job.noisy else None
     if job.noisy and (estimate := job.solver.recommend(job.task(run.evals), run.state)) is not None:
+        estimate = estimate._replace(x=_with_categories(job, run, estimate.x[None])[0])
         run = run._replace(best=run.best.replaced(~estimate.failed, estimate))
+        lucky = estimate.failed | (job.n_objectives > 1)
     if job.n_objectives == 1:
         answer, nondominated = run.best, None
         x = encoding.decode(job.space, answer.x)
@@ -182,6 +192,7 @@ def finish(job: Job, run: Run) -> Result:
         nondominated=nondominated,
         evals_to_goal=run.evals_to_goal,
         jacobian_evals=run.jacobian_evals,
+        lucky=lucky,
     )
 
 
@@ -221,6 +232,14 @@ def _starts_of(job: Job, batch: Population) -> Population | None:
 
 def _confine(task: Task, x: Float[Array, "batch dim"]) -> Float[Array, "batch dim"]:
     return clip(x.astype(task.dtype), task.lower, task.upper)
+
+
+def _with_categories(job: Job, run: Run, x: Float[Array, "batch dim"]) -> Float[Array, "batch dim"]:
+    if not categories.are_in(job.space):
+        return x
+    key = random.fold_in(random.as_key(run.seed), 1)
+    key = key if job.noisy else random.fold_in(key, run.generation)
+    return categories.redrawn(job.space, key, x, repeatable=job.noisy)
 
 
 def _population(job: Job, x: Float[Array, "batch dim"], values: Values, count: Any) -> Population:

@@ -11,11 +11,6 @@ from jaxcop.lowlevel.rows import where_rows
 from jaxcop.search.population import Population
 
 
-def advances(front: Population, batch: Population) -> Bool[Array, ""]:
-    """Whether the batch holds a point that no member of the front matches or beats."""
-    return ~jnp.all(_matching(front, batch).any(axis=-1))
-
-
 def final(
     front: Population, best: Population, start: Population | None
 ) -> tuple[Population, Bool[Array, " pop"]]:

@@ -48,6 +48,16 @@ class Variable(Frozen, abc.ABC):
         return (True,) * math.prod(self.shape)
 
     @property
+    def countable(self) -> tuple[bool, ...]:
+        """For each gene, whether it stands for one of finitely many values."""
+        return (True,) * math.prod(self.shape) if self.permuted else self.discrete
+
+    @property
+    def rarity(self) -> float:
+        """How many times less often than the average value a uniform draw hits the rarest."""
+        return 1.0
+
+    @property
     def permuted(self) -> bool:
         """Whether only the order of the genes matters."""
         return False

@@ -18,8 +18,12 @@ def named(prefix: str, tree: Any) -> Arrays:
 def filled(prefix: str, blank: T, arrays: Arrays) -> T | None:
     """Return the tree that `named` took apart, or `None` if `blank` has another layout."""
     wanted = _by_path(prefix, jax.eval_shape(without_keys, blank))
-    # Earlier versions kept no single constraints for the result.
-    unknown = {name: leaf for name, leaf in wanted.items() if name.endswith((".ineq", ".eq"))}
+    # Earlier versions kept no single constraints for the result, and no progress of a front.
+    unknown = {
+        name: leaf
+        for name, leaf in wanted.items()
+        if name.endswith((".ineq", ".eq")) or name.startswith("run.progress.")
+    }
     arrays = {name: np.full(a.shape, np.nan, a.dtype) for name, a in unknown.items()} | arrays
     if _layout(wanted) != _layout({k: v for k, v in arrays.items() if k.startswith(prefix)}):
         return None
