@@ -47,6 +47,7 @@ nav:
   - Guide:
       - problems.md
       - posing.md
+      - designs.md
       - choosing.md
       - constraints.md
       - embedding.md

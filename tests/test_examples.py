@@ -12,6 +12,7 @@ EXPECTED = {
     "control": "parked 0.00 m from the wall; top speed 0.80 m/s\ntouched the wall: False",
     "external_program": "feasible  True",
     "first_problem": "height / radius = 2.00",
+    "gearbox": "active limits:",
     "mixed_integer": "feasible  20 of 20",
     "new_solver": "30 TARGET",
     "sweep_settings": "F = 0.9",

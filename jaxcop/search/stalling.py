@@ -23,6 +23,7 @@ TOLERANCE = 0.01
 _USUAL_SIZE = 100
 _BULK = 0.9  # The share of a front that sets its scale, since an end may lie far out.
 _LEAST_SHARE = 1e-3
+_DRIFT, _STRETCH = 0.1, 2.0  # How far the ideal point and the scale may be off.
 
 
 class Progress(NamedTuple):
@@ -33,13 +34,16 @@ class Progress(NamedTuple):
     """Since the last improvement, so that small gains add up."""
     most: Float[Array, ""]
     """The most points that a front has had."""
+    ideal: Float[Array, " objectives"]
+    scale: Float[Array, " objectives"]
+    """Both stay until they are far off, since every change lets other points seem to gain."""
 
 
 def start(front: Population) -> Progress:
     """Return the progress of a run whose first front is this."""
     nothing = jnp.full((), jnp.nan, front.fun.dtype)
     held = jnp.full(_directions(front.fun.shape[1]).shape, nothing)
-    return update(Progress(held, nothing, nothing), front)[0]
+    return update(Progress(held, nothing, nothing, held[0], held[0]), front)[0]
 
 
 def update(progress: Progress, front: Population) -> tuple[Progress, Bool[Array, ""]]:
@@ -52,6 +56,9 @@ def update(progress: Progress, front: Population) -> tuple[Progress, Bool[Array,
     # A front of one point has no extent, and then any gain beyond rounding counts.
     floats = jnp.finfo(fun.dtype)
     scale = jnp.maximum(scale, jnp.maximum(1e4 * floats.eps * jnp.abs(ideal), floats.tiny**0.5))
+    near = jnp.abs(ideal - progress.ideal) <= _DRIFT * scale
+    fits = near & (scale < _STRETCH * progress.scale) & (progress.scale < _STRETCH * scale)
+    ideal, scale = jnp.where(fits, progress.ideal, ideal), jnp.where(fits, progress.scale, scale)
     shares = jnp.asarray(_directions(fun.shape[1]), fun.dtype)
 
     def distance(rows: Array, shares: Array) -> Array:
@@ -66,7 +73,8 @@ def update(progress: Progress, front: Population) -> tuple[Progress, Bool[Array,
     size, most = counts.sum().astype(fun.dtype), jnp.nan_to_num(progress.most)
     improved = (gain > TOLERANCE * _USUAL_SIZE ** (-1 / (fun.shape[1] - 1))) | (size > most)
     held = jnp.where(better[:, None], fun[offered.argmin(axis=1)], held)
-    return Progress(held, jnp.where(improved, 0, gain), jnp.maximum(size, most)), improved
+    gain, most = jnp.where(improved, 0, gain), jnp.maximum(size, most)
+    return Progress(held, gain, most, ideal, scale), improved
 
 
 @functools.cache
