@@ -174,8 +174,9 @@ def _rebuilt(form: Form, flat: Any) -> Any:
 
 @functools.cache
 def _record(fields: tuple[str, ...]) -> Any:
-    kind: Any = collections.namedtuple("Record", fields, rename=True)  # type: ignore[misc]
-    kind.__reduce__ = lambda self: (_filled, (fields, tuple(self)))
+    make: Any = collections.namedtuple
+    kind = make("Record", fields, rename=True)
+    kind.__reduce__ = lambda self: (_filled, (fields, tuple(self)))  # No module holds the class.
     return kind
 
 

@@ -100,7 +100,8 @@ class Front(_Judged):
         Args:
             weights: How much each objective matters, as a dict by name or a list. Equal by default.
         """
-        row = best_balanced(self.fun, weights, self._names.labels(0, self.fun.shape[1]))
+        labels = self._names.labels(0, self.fun.shape[1])
+        row = best_balanced(np.asarray(self.fun), weights, labels)
         x, fun, ineq, eq = jax.tree.map(
             lambda field: field[row], (self._variables(), self.fun, self.ineq, self.eq)
         )
