@@ -1,6 +1,7 @@
 """Points and their values as named columns, for tables, plots and printing."""
 
 import collections
+import numbers
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -45,7 +46,22 @@ def _entries(node: Any, path: tuple[Any, ...]) -> Iterator[tuple[tuple[Any, ...]
     if (found := names.children(node)) is None:
         array = np.asarray(node)
         for index in np.ndindex(*array.shape[1:]):
-            yield path + (index,) * bool(index), array[:, *index]
+            yield from _fields(array[:, *index], path + (index,) * bool(index))
         return
     for key, child in names.as_written(node, found[1]):
         yield from _entries(child, (*path, (key,) if found[0] in ("list", "tuple") else str(key)))
+
+
+def _fields(column: np.ndarray, path: tuple[Any, ...]) -> Iterator[tuple[Any, np.ndarray]]:
+    """Give each field a column where a black box chose among dicts, as for a JAX function."""
+    first = column[0] if len(column) and column.dtype == object else None
+    if not isinstance(first, dict) or not all(
+        isinstance(each, dict) and each.keys() == first.keys() for each in column
+    ):
+        yield path, column
+        return
+    for key in first:
+        values = [each[key] for each in column]
+        is_number = all(isinstance(each, numbers.Real) for each in values)
+        field = np.array(values) if is_number else np.fromiter(values, object)
+        yield from _fields(field, (*path, str(key)))

@@ -81,7 +81,7 @@ def form_of(output: Any, axes: int = 0) -> Form:
     if type(output) is np.ndarray:
         return "array", 0, output.shape[axes:]
     if type(output) in (list, tuple) and all(isinstance(each, float) for each in output):
-        return _scalars(type(output).__name__, len(output))
+        return form_of_numbers(type(output).__name__, len(output))
     return _form(output, axes, 0)[0]
 
 
@@ -144,14 +144,15 @@ def _form(node: Any, axes: int, start: int) -> tuple[Form, int]:
 
 
 @functools.lru_cache(maxsize=64)
-def _scalars(kind: str, size: int) -> Form:
+def form_of_numbers(kind: str, size: int) -> Form:
+    """Return the form of a `"list"` or a `"tuple"` of numbers."""
     return kind, tuple((place, ("array", place, ())) for place in range(size))
 
 
 def _is_vector(form: Form) -> bool:
     if form is None or form[0] == "array":
         return form is None or len(form[2]) <= 1
-    return form[0] in ("list", "tuple") and form == _scalars(form[0], len(form[1]))
+    return form[0] in ("list", "tuple") and form == form_of_numbers(form[0], len(form[1]))
 
 
 def _restored(form: Form, flat: Any) -> Any:

@@ -88,8 +88,10 @@ class Front(_Judged):
 
         The variables come first, then objectives and constraints, each in the order as written.
         """
-        columns = {name: column.values for name, column in self._columns().items()}
-        return require("pandas", "study").DataFrame(columns)
+        pandas = require("pandas", "study")
+        # With their own dtypes, or pandas would make NaN of a `None` among texts.
+        columns = self._columns().items()
+        return pandas.DataFrame({at: pandas.Series(v, dtype=v.dtype) for at, (_, v) in columns})
 
     def compromise(self, weights: Any = None) -> Design:
         """Return the point that best balances the objectives.

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxcop.core.names import Forms, form_of
+from jaxcop.core.names import Form, Forms, form_of, form_of_numbers
 from jaxcop.kernels.violation import total_violation
 
 Table = Float[np.ndarray, "rows columns"]
@@ -44,9 +44,10 @@ class Values(NamedTuple):
         return jnp.where(self.defined | (total > 0), total, jnp.inf)
 
 
-class _Read(tuple):
+class _Read(list):
     """A `Row` or `Tables` that remembers how the outputs were laid out."""
 
+    __slots__ = ("forms",)
     forms: Any
 
 
@@ -77,22 +78,24 @@ def check_triple(outputs: Any) -> None:
         raise TypeError("fn must return (fun, ineq, eq), with None for a kind that is absent.")
 
 
-def as_row(output: Any) -> list[float]:
+def _as_row(output: Any) -> tuple[list[float], Form]:
     """Flatten one point's scalar, array or pytree."""
-    if isinstance(output, float):
-        return [output]
     if output is None:
-        return []
-    if type(output) in (list, tuple) and all(isinstance(each, float) for each in output):
-        return list(output)
-    return [value for leaf in _leaves(output) for value in _reals(leaf).ravel().tolist()]
+        return [], None
+    if isinstance(output, float):
+        return [output], ("array", 0, ())
+    if (kind := type(output)) is np.ndarray and output.dtype == float:
+        return output.ravel().tolist(), ("array", 0, output.shape)
+    if kind in (list, tuple) and all(isinstance(each, float) for each in output):
+        return list(output), form_of_numbers(kind.__name__, len(output))
+    row = [value for leaf in _leaves(output) for value in _reals(leaf).ravel().tolist()]
+    return row, form_of(output)
 
 
 def as_rows(outputs: Sequence[Any]) -> Row:
     """Flatten the objectives, inequalities and equalities of one point."""
-    fun, ineq, eq = outputs
-    rows = as_row(fun), as_row(ineq), as_row(eq)
-    return with_forms(rows, (form_of(fun), form_of(ineq), form_of(eq)))
+    fun, ineq, eq = _as_row(outputs[0]), _as_row(outputs[1]), _as_row(outputs[2])
+    return with_forms((fun[0], ineq[0], eq[0]), (fun[1], ineq[1], eq[1]))
 
 
 def as_single_tables(outputs: Sequence[Any]) -> Tables:

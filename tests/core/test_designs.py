@@ -7,6 +7,7 @@ import pytest
 
 import jaxcop
 from jaxcop import Choice, Integer, Permutation, Problem, Real, Status
+from jaxcop.identity.fingerprint import fingerprint
 from jaxcop.search import categories, stalling
 from jaxcop.search.population import Population
 
@@ -42,6 +43,13 @@ def test_bad_variables_name_their_fault():
     ]:
         with pytest.raises(TypeError, match=fault):
             Problem(lambda x: 0.0, Choice(listed)).anonymous()
+
+
+def test_studies_know_a_space_by_its_released_digest():
+    spaces = Integer(1, 5), Choice([1, 2, 3]), Integer(1, 5, log=True)
+    digests = [fingerprint((each,)).digest for each in (*spaces, spaces[1].replace(ordered=False))]
+    assert digests[:2] == ["71020fc321039e0d", "5996f8f75cf609c4"]
+    assert len(set(digests)) == 4
 
 
 @pytest.mark.full

@@ -74,6 +74,15 @@ def test_table_has_a_column_per_name(runs):
     np.testing.assert_allclose(table["cost"], 100 / table["x.width"])
 
 
+def test_table_spreads_a_black_box_record_and_keeps_none():
+    steels = np.array([{"name": "S235", "price": 1}, {"name": None, "price": 2.5}])
+    table = Front({"steel": steels}, np.eye(2)).to_frame()
+    assert table.iloc[:, :2].to_dict("list") == {
+        "steel.name": ["S235", None],
+        "steel.price": [1, 2.5],
+    }
+
+
 def test_names_are_no_part_of_the_program():
     def program(first, second) -> Program:
         problem = Problem(lambda x: {first: x, second: -x}, Real(0, 1))
@@ -98,6 +107,7 @@ def test_names_inside_jit_and_vmap():
     check(jax.jit(solve)(jnp.arange(2)))
 
 
+@pytest.mark.full
 def test_black_box_inside_jit_learns_its_names():
     problem = Problem.from_numpy(beam, SPACE, joint=True)
     shapes = jax.eval_shape(lambda: jaxcop.minimize(problem, SOLVER, max_evals=BUDGET).named)

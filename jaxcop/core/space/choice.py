@@ -67,6 +67,10 @@ class Choice(Variable):
         ordered = "" if self.ordered else ", ordered=False"
         return f"Choice(shape={self.shape}, values={self._listed!r}{ordered})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A study knows a space by this state, and older ones had no `ordered`.
+        return {name: value for name, value in vars(self).items() if name != "ordered" or not value}
+
     def replace(self, **changes: Any) -> "Choice":
         """Return a copy with other values, another shape or another `ordered`."""
         stated = {"values": self._listed, "shape": self.shape, "ordered": self.ordered}

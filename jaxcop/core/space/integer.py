@@ -62,6 +62,10 @@ class Integer(Bounded):
         log = ", log=True" if self.log else ""
         return f"Integer(shape={self.shape}, lower={self.lower!r}, upper={self.upper!r}{log})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A study knows a space by this state, and older ones had no `log`.
+        return {name: value for name, value in vars(self).items() if name != "log" or value}
+
     def replace(self, **changes: Any) -> Self:
         """Return a copy with other bounds, or another `log`."""
         return super().replace(**({"log": True} if self.log else {}) | changes)
