@@ -78,6 +78,7 @@ def test_a_noisy_point_keeps_its_category_when_measured_again():
     assert len(np.unique(moved[:, 0])) == 6
 
 
+@pytest.mark.full
 def test_functions_and_results_read_records_by_name():
     problem = Problem(
         lambda x: x["steel"]["price"].sum(),

@@ -185,6 +185,7 @@ def test_plot_puts_each_column_under_its_name(runs):
         front.plot("mas", "cost")
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(("points", "objectives"), [(0, 2), (1, 4), (12, 3)])
 def test_plot_keeps_names_as_text(points, objectives, tmp_path):
     name, fun = r"_$\nothing$", np.random.default_rng(0).random((points, objectives))
