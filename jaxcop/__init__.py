@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 from jaxcop import kernels, problems, solvers
 from jaxcop.api import minimize
 from jaxcop.asktell import ask_tell
+from jaxcop.core.nearest import nearest
 from jaxcop.core.problem import Evaluation, Problem
-from jaxcop.core.result import Front, History, Result, Status
+from jaxcop.core.result import Design, Front, History, Result, Status
 from jaxcop.core.space import Choice, Integer, Permutation, Real
 from jaxcop.identity import code as _code
 from jaxcop.optimizer import Optimizer
@@ -23,6 +24,7 @@ _code.note_imported()
 
 __all__ = [
     "Choice",
+    "Design",
     "Evaluation",
     "Front",
     "History",
@@ -39,6 +41,7 @@ __all__ = [
     "kernels",
     "minimize",
     "multipliers",
+    "nearest",
     "problems",
     "solvers",
 ]

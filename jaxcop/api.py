@@ -115,14 +115,14 @@ def minimize(
     if implicit_diff:
         smooth.check_stated(problem, "implicit_diff")
     watch = check_watch(callback, checkpoint, every, max_time, count_seeds(seed))
-    presenter = Presenter(problem.space, problem.key_order)
+    presenter = Presenter.of(problem)
     if callback is not None:
         watch = watch._replace(callback=lambda so_far: callback(presenter.result(so_far)))
     solver = solvers.get(solver) if isinstance(solver, str) else solver
     if solver is not None:
         protocol.check_instance(solver)
     with devices.using(device), code.as_written(solver):
-        request = _check_request(problem, solver, stated, seed, watch)
+        request = _check_request(problem, solver, stated, seed, watch, presenter.note)
         if implicit_diff:
             smooth.check_traced(functions_of(request.problem), "implicit_diff")
         fused = request.traced or is_fused(fused, request.job, request.devices[0], request.sharded)
@@ -141,7 +141,12 @@ def minimize(
 
 
 def _check_request(
-    problem: Problem, given: Solver | None, stated: dict[str, Any], seed: Any, watch: Watch
+    problem: Problem,
+    given: Solver | None,
+    stated: dict[str, Any],
+    seed: Any,
+    watch: Watch,
+    note: Any,
 ) -> Request:
     """Count the problem's objectives, settle on a solver, and check that they suit each other."""
     if (runs := count_seeds(seed)) == 0:
@@ -167,13 +172,14 @@ def _check_request(
             job = job_for(_likely_objectives(box, given, watch), sum((box.sizes or ())[1:]))
             replan = job_for if given is None or given.multi_objective else None
         else:
-            whole, problem = problem, sized(problem, options.dtype).anonymous(options.dtype)
+            whole, problem = problem, sized(problem, options.dtype, note).anonymous(options.dtype)
             fun, ineq, eq = loop.inspect(problem, options.dtype).values
             job = job_for(fun.size, ineq.size + eq.size)
             problem = loop.for_job(whole, job) if whole.vectorized else problem
             debugging = jax.config.jax_disable_jit and not watch.wanted  # type: ignore[attr-defined]
             if box is None:
                 program = functions_of(problem).program
+                note(program.forms)
                 traced = traced or is_traced(problem) or program.captures_tracers or debugging
                 sharded = program.spreads or devices.is_sharded((problem, job))
     if traced and watch.max_time is not None:

@@ -15,6 +15,7 @@ EXPECTED = {
     "control": "touched the wall: False",
     "external_program": "feasible  True",
     "first_problem": "height / radius = 2.00",
+    "gearbox": "active limits:",
     "mixed_integer": "feasible  20 of 20",
     "new_solver": "30 TARGET",
     "policy_search": "every path is clear: True",

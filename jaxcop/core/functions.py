@@ -11,7 +11,9 @@ from jaxtyping import Array, Float, PyTree
 
 from jaxcop.core import batches, slips
 from jaxcop.core.frozen import Frozen, is_traced, reveal, static
+from jaxcop.core.names import UNKNOWN, Forms, form_of
 from jaxcop.core.order import Order, declared_order, in_order
+from jaxcop.core.space import records
 from jaxcop.core.values import KINDS, Sizes, Values, check_real, check_triple
 from jaxcop.identity import code, settings
 from jaxcop.identity.fingerprint import Snapshot
@@ -35,6 +37,7 @@ class Source(NamedTuple):
     key_order: Order
     rows: int | None = None
     """The number of points that vectorized functions take at once."""
+    lists: records.Lists = ()
 
 
 class Program:
@@ -49,7 +52,10 @@ class Program:
         typed_mesh: The mesh that the types of their values name, which may be empty.
         mesh: The mesh of several devices that vectorized functions use, or else `None`.
         has_rules: Whether they may have rules of their own for derivatives or batching.
+        forms: How they lay out their values. Programs that differ only in this are equal.
     """
+
+    forms: Forms = UNKNOWN
 
     def __init__(
         self, jaxpr: Any, start: int, direct: Callable[..., Any] | None, rows: int | None = None
@@ -178,20 +184,23 @@ def traced(
     entry = known.get(key)
     if entry is None or entry[0] != Snapshot(read):
         places, version = list(numbers), object()
+        forms: list[Any] = []
 
         def values(*inputs: Any) -> Values:
             given = dict(zip(places, inputs, strict=False))
             args = jax.tree.unflatten(layout, [given.get(i, leaf) for i, leaf in enumerate(others)])
             x, noise = jax.tree.unflatten(point_layout, inputs[len(places) :])
+            x = records.filled(x, source.lists, dtype)
             args = (*jax.tree.leaves(noise), *in_order(args, order))
             # Without a version, JAX would reuse its traces of helpers and loops.
             with code.version(version), batches.explained(source.rows):
-                return _values(source, in_order(reveal(x), source.key_order), args, dtype)
+                return _values(source, in_order(reveal(x), source.key_order), args, dtype, forms)
 
         if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
             Snapshot(read, visit=jaxprs.renew_narrow_copy)
         inputs = [*numbers.values(), *point]
         program, constants = _program(values, inputs, len(numbers), source.rows)
+        program.forms = forms[0], forms[1], forms[2]
         # Taken afterwards, so that a function which counts its calls does not look edited.
         entry = Snapshot(read), program, constants
         if len(known) >= _TRACES_KEPT:
@@ -220,7 +229,9 @@ def is_numeric(leaf: Any) -> bool:
     return is_numpy or isinstance(leaf, jax.Array | int | float | complex)
 
 
-def _values(source: Source, x: PyTree[Array], args: tuple[Any, ...], dtype: np.dtype) -> Values:
+def _values(
+    source: Source, x: PyTree[Array], args: tuple[Any, ...], dtype: np.dtype, forms: list[Any]
+) -> Values:
     if source.joint:
         outputs = _call("fn", source.functions[0], x, args)
         check_triple(outputs)
@@ -232,6 +243,7 @@ def _values(source: Source, x: PyTree[Array], args: tuple[Any, ...], dtype: np.d
         fun, ineq, eq = (batches.table(*each, source.rows, dtype) for each in tables)
     else:
         fun, ineq, eq = (_flatten(output, dtype) for output in outputs)
+    forms[:] = (form_of(output, axes=int(bool(source.rows))) for output in outputs)
     if fun.size == 0:
         raise ValueError("objective returned no value. Return a scalar, or a list of them.")
     return Values((fun[:, 0] if source.rows else fun[0]) if fun.shape[-1] == 1 else fun, ineq, eq)

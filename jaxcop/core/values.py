@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxcop.core.names import Form, Forms, form_of, form_of_numbers
 from jaxcop.kernels.violation import total_violation
 
 Table = Float[np.ndarray, "rows columns"]
@@ -43,6 +44,25 @@ class Values(NamedTuple):
         return jnp.where(self.defined | (total > 0), total, jnp.inf)
 
 
+class _Read(list):
+    """A `Row` or `Tables` that remembers how the outputs were laid out."""
+
+    __slots__ = ("forms",)
+    forms: Any
+
+
+def forms_of(found: Row | Tables) -> Forms | None:
+    """Return the layout of the outputs that `as_rows` or `as_tables` read."""
+    return getattr(found, "forms", None)
+
+
+def with_forms(found: Any, forms: Any) -> Any:
+    """Return a `Row` or `Tables` with the layout of its outputs."""
+    read = _Read(found)
+    read.forms = forms
+    return read
+
+
 def check_real(dtype: np.dtype) -> None:
     """Raise for outputs such as booleans, which would pass for numbers and mean the opposite."""
     if dtype.kind in "bcOSU":
@@ -58,21 +78,67 @@ def check_triple(outputs: Any) -> None:
         raise TypeError("fn must return (fun, ineq, eq), with None for a kind that is absent.")
 
 
-def as_row(output: Any) -> list[float]:
+def _as_row(output: Any) -> tuple[list[float], Form]:
     """Flatten one point's scalar, array or pytree."""
-    if isinstance(output, float):
-        return [output]
     if output is None:
-        return []
-    if type(output) in (list, tuple) and all(isinstance(each, float) for each in output):
-        return list(output)
-    return [value for leaf in _leaves(output) for value in _reals(leaf).ravel().tolist()]
+        return [], None
+    if isinstance(output, float):
+        return [output], ("array", 0, ())
+    if (kind := type(output)) is np.ndarray and output.dtype == float:
+        return output.ravel().tolist(), ("array", 0, output.shape)
+    if kind in (list, tuple) and all(isinstance(each, float) for each in output):
+        return list(output), form_of_numbers(kind.__name__, len(output))
+    row = [value for leaf in _leaves(output) for value in _reals(leaf).ravel().tolist()]
+    return row, form_of(output)
+
+
+def as_rows(outputs: Sequence[Any]) -> Row:
+    """Flatten the objectives, inequalities and equalities of one point."""
+    fun, ineq, eq = _as_row(outputs[0]), _as_row(outputs[1]), _as_row(outputs[2])
+    return with_forms((fun[0], ineq[0], eq[0]), (fun[1], ineq[1], eq[1]))
+
+
+def as_single_tables(outputs: Sequence[Any]) -> Tables:
+    """Flatten the outputs of one point to tables of one row."""
+    rows = as_rows(outputs)
+    return with_forms([np.array([row], float) for row in rows], forms_of(rows))
 
 
 def as_tables(labels: Sequence[str], outputs: Sequence[Any], rows: int) -> Tables:
     """Flatten the objectives, inequalities and equalities of several points."""
-    fun, ineq, eq = (_as_table(*each, rows) for each in zip(labels, outputs, strict=True))
-    return fun, ineq, eq
+    outputs = [_as_columns(output) for output in outputs]
+    tables = [_as_table(*each, rows) for each in zip(labels, outputs, strict=True)]
+    return with_forms(tables, tuple(map(_form_of_rows, outputs)))
+
+
+def _as_columns(output: Any) -> Any:
+    """Turn a dict of lists, or a list with a dict of numbers for each point, into one of arrays."""
+    if type(output) is dict:
+        return {
+            key: np.asarray(each) if _spells_array(each) else _as_columns(each)
+            for key, each in output.items()
+        }
+    if type(output) is not list or not output or any(type(each) is not dict for each in output):
+        return output
+    if any(np.ndim(leaf) for leaf in _leaves(output)):
+        return output
+    if any(each.keys() != output[0].keys() for each in output):
+        raise ValueError("The dicts of all points must have the same keys. Mark a failure by NaN.")
+    return _as_columns({key: [each[key] for each in output] for key in output[0]})
+
+
+def _form_of_rows(output: Any) -> Any:
+    if isinstance(output, list | tuple) and _spells_array(output):
+        return None
+    return form_of(output, axes=1)
+
+
+def _spells_array(output: Any) -> bool:
+    """Whether lists hold plain numbers, which spell one array."""
+    first = output
+    while isinstance(first, list | tuple) and first:
+        first = first[0]
+    return np.isscalar(first) or getattr(first, "ndim", None) == 0
 
 
 def _as_table(label: str, output: Any, rows: int) -> Table:
