@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
@@ -12,7 +11,7 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, PyTree
 
-from jaxcop.core import batches, blackbox, encoding, executors, functions, timeouts
+from jaxcop.core import batches, blackbox, executors, functions, timeouts, tracing
 from jaxcop.core.blackbox import BlackBox
 from jaxcop.core.describing import describe_problem
 from jaxcop.core.encoding import as_point, check_held, check_space
@@ -22,14 +21,10 @@ from jaxcop.core.presenting import listed_objects
 from jaxcop.core.settings import check_range, whole_number
 from jaxcop.core.space import Space, records
 from jaxcop.core.values import Values
-from jaxcop.kernels import random
-from jaxcop.lowlevel import forks
 
 UserFunction = Callable[..., Any]
 
 _PROGRAMS_KEPT = 64
-# Held apart from a problem, so that its copies and pickles start without any.
-_traces: "weakref.WeakKeyDictionary[Problem, functions.Traces]" = weakref.WeakKeyDictionary()
 
 
 class Evaluation(NamedTuple):
@@ -218,7 +213,7 @@ class Problem(Frozen):
         order = problem.key_order if "space" in changes else self.key_order
         problem._set(**form, _orders=(order, ()))
         if not changes.keys() & {"objective", "ineq", "eq"}:
-            _traces[problem] = _traces.setdefault(self, {})
+            tracing.share_traces(self, problem)
         return problem
 
     def __repr__(self) -> str:
@@ -237,7 +232,7 @@ class Problem(Frozen):
         if self.black_box is None:
             check_numeric(self.space)
             check_held(x, "x")
-            now = _traced(self, x, key, jnp.result_type(float, *jax.tree.leaves(x)))
+            now = tracing.functions_now(self, x, key, jnp.result_type(float, *jax.tree.leaves(x)))
             return _evaluator(now.program)(now.data, x, key if self.noisy else None, self.eq_tol)
         batch = jax.tree.map(lambda leaf: leaf[None], x)
         if is_traced((x, blackbox.hidden(self.args), self.eq_tol)):
@@ -266,36 +261,11 @@ class Problem(Frozen):
         """
         if self.black_box is None:
             check_numeric(self.space)
-            problem = with_traced_functions(self, float if dtype is None else dtype, rows)
+            problem = tracing.with_traced_functions(self, float if dtype is None else dtype, rows)
         else:
             problem = _with_hidden_objects(self)
         problem._set(name=None, best_known=None, front=None, variables=None)
         return problem
-
-
-def with_traced_functions(problem: Problem, dtype: DTypeLike, rows: int | None = None) -> Problem:
-    """Return a copy whose one function is a `Functions`, for the points of a run in `dtype`."""
-    dtype = jax.dtypes.canonicalize_dtype(dtype)
-    genes = jax.ShapeDtypeStruct((encoding.count_genes(problem.space),), dtype)
-    x, key = _point_and_key.eval_shape(problem.space, genes)
-    now = _traced(problem, x, key, dtype, rows)
-    problem = copy.copy(problem)
-    problem._set(objective=now, ineq=None, eq=None, args=(), joint=True)
-    return problem
-
-
-def _traced(
-    problem: Problem, x: PyTree[Any], key: Any, dtype: Any, rows: int | None = None
-) -> functions.Functions:
-    forks.check()
-    stated = (problem.objective, problem.ineq, problem.eq)
-    rows = (problem.batch_size or batches.size_for(x, rows)) if problem.vectorized else None
-    source = functions.Source(stated, problem.joint, problem.key_order, rows)
-    if not isinstance(problem.objective, functions.Functions):  # Those look records up already.
-        order = records.key_order(problem.space, problem.key_order)
-        source = source._replace(key_order=order, lists=records.lists_in(problem.space))
-    like, known = (x, key if problem.noisy else None), _traces.setdefault(problem, {})
-    return functions.traced(source, problem.args, like, np.dtype(dtype), known)
 
 
 def _with_hidden_objects(problem: Problem) -> Problem:
@@ -341,11 +311,6 @@ def _evaluator(program: functions.Program) -> Callable[..., Evaluation]:
         return _judged(program.evaluate(data, x, key), eq_tol)
 
     return jax.jit(evaluate)
-
-
-@jax.jit
-def _point_and_key(space: Space, genes: Float[Array, " dim"]) -> tuple[PyTree[Array], Array]:
-    return encoding.decode(space, genes), random.as_key(np.zeros(2, np.uint32))
 
 
 @jax.jit

@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcop.core.problem import Problem, functions_of, with_traced_functions
+from jaxcop.core.problem import Problem, functions_of
+from jaxcop.core.tracing import with_traced_functions
 from jaxcop.identity import code
 from jaxcop.identity.fingerprint import Fingerprint, fingerprint
 from jaxcop.identity.traces import Trace
