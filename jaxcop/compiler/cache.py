@@ -59,7 +59,7 @@ def build(
         jax.tree.map(jax.typeof, arguments),
     )
     recipe = executables.recipe((bound, donate), blanks)
-    if found := recipe and executables.by_recipe(recipe, blanks, [device]):
+    if found := recipe and executables.by_recipe(recipe, blanks, [device], meanwhile):
         return found
 
     def finish(function: Callable[..., Any], options: Any = None) -> jax.stages.Compiled:

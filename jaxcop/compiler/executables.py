@@ -53,15 +53,7 @@ def compiled(
 ) -> Compiled:
     """Compile a traced function for `devices`, unless some process has done that before."""
     lowered = traced.lower()
-
-    def compile_now() -> Compiled:
-        if meanwhile is None:
-            return lowered.compile(options)
-        with ThreadPoolExecutor(1) as pool:
-            future = pool.submit(lowered.compile, options)
-            meanwhile()
-            return future.result()
-
+    compile_now = functools.partial(beside, meanwhile, lowered.compile, options)
     if not _may_keep():
         return compile_now()
     text = lowered.as_text()
@@ -79,6 +71,16 @@ def compiled(
     return program
 
 
+def beside(meanwhile: Callable[[], Any] | None, work: Callable[..., Any], *arguments: Any) -> Any:
+    """Return what XLA's `work` gives, and call `meanwhile` in this thread while it lasts."""
+    if meanwhile is None:
+        return work(*arguments)
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(work, *arguments)
+        meanwhile()
+        return future.result()
+
+
 def recipe(function: Any, arguments: tuple[Any, ...]) -> str | None:
     """Return a digest that stands for a trace, unless it would run other code than jaxcop's."""
     if not _may_keep() or code.version.value is not None or code.is_patched():
@@ -89,12 +91,16 @@ def recipe(function: Any, arguments: tuple[Any, ...]) -> str | None:
     return code.edition() + found.digest if is_sure else None
 
 
-def by_recipe(recipe: str, arguments: tuple[Any, ...], devices: Sequence[Any]) -> Compiled | None:
+def by_recipe(
+    recipe: str, arguments: tuple[Any, ...], devices: Sequence[Any], meanwhile: Any = None
+) -> Compiled | None:
     """Return the program that was last compiled with this recipe, if it is still kept."""
     if (entry := disk.get(_key(devices, "recipe", recipe))) is not None:
-        with contextlib.suppress(Exception):
+        try:
             key, results = pickle.loads(entry)
-            return _load(key, jax.tree.structure((arguments, {})), results, devices)
+        except Exception:  # It names a class that has gone.
+            return None
+        return beside(meanwhile, _load, key, jax.tree.structure((arguments, {})), results, devices)
     return None
 
 

@@ -53,6 +53,9 @@ class Packing:
         """The number of words."""
         return self.slots[-1].stop
 
+    def _fingerprint_(self) -> tuple[Any, ...]:
+        return self.structure, repr(self.slots), self.word
+
     def parts(self, leaves: Any) -> list[Words]:
         """Return the words of the leading leaves, on the host."""
         return [

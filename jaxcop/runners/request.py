@@ -14,6 +14,8 @@ from jaxcop.runners.watch import Watch
 from jaxcop.search.job import Job
 
 _LARGEST_STEPPED = 1 << 15
+# Over a budget this large, the calls from the host take longer than compiling would.
+_LONGEST_STEPPED = 500_000
 
 
 class Request(NamedTuple):
@@ -50,4 +52,6 @@ def is_fused(asked: bool | None, job: Job, device: Any, sharded: bool) -> bool:
         return asked
     # Two programs copy the state at every step, and on an accelerator the host would hold it up.
     is_small = (job.solver.pop_size or 1) * encoding.count_genes(job.space) <= _LARGEST_STEPPED
-    return sharded or not (job.solver.slow_to_compile and is_small and device.platform == "cpu")
+    is_short = job.may_converge or job.max_evals < _LONGEST_STEPPED
+    suits = job.solver.slow_to_compile and is_small and is_short and device.platform == "cpu"
+    return sharded or not suits

@@ -32,15 +32,15 @@ ROUND_SECONDS = 0.02
 class _Solver:
     """The programs that know no function."""
 
-    def __init__(self, job: Job, sizes: tuple[int, ...], device: Any) -> None:
-        self.layout = Layout.of(job, sizes, cache.shapes(steps.example, (job,), sizes))
-        table = self.layout.empty()
+    def __init__(self, layout: Layout, device: Any, meanwhile: Callable[[], Any]) -> None:
+        table = layout.empty()
 
         def build(function: Callable[..., Any], **options: Any) -> Any:
-            return cache.build(function, (table,), device, self.layout, **options)
+            return cache.build(function, (table,), device, layout, **options)
 
         @functools.cache
         def others() -> tuple[Any, ...]:
+            meanwhile()
             return (
                 build(slots.sample, donate=True),
                 build(slots.begin, donate=True),
@@ -66,12 +66,24 @@ class Stepped:
     def __init__(self, problem: Problem, job: Job, device: Any) -> None:
         functions = functions_of(problem)
         sizes = functions.sizes
-        solver = cache.cached((_Solver, sizes, device), job, lambda: _Solver(job, sizes, device))
-        self._solver, self._layout, self._device = solver, solver.layout, device
-        self.functions = cache.cached(
-            (solver.layout, device), functions, lambda: _Functions(functions, solver.layout, device)
+        self._device, self._layout = (
+            device,
+            cache.cached(
+                (Layout, sizes),
+                job,
+                lambda: Layout.of(job, sizes, cache.shapes(steps.example, (job,), sizes)),
+            ),
         )
-        self._data, self._job = jax.device_put(functions.data, device), solver.layout.job.pack(job)
+        layout = self._layout
+
+        def own() -> _Functions:
+            return cache.cached(
+                (layout, device), functions, lambda: _Functions(functions, layout, device)
+            )
+
+        solver = cache.cached((_Solver, sizes, device), job, lambda: _Solver(layout, device, own))
+        self._solver, self.functions = solver, own()
+        self._data, self._job = jax.device_put(functions.data, device), layout.job.pack(job)
         programs = (solver.step, solver.begin, self.functions.call)
         self.needed = max(map(executables.program_bytes, programs))
 

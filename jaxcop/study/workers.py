@@ -80,7 +80,9 @@ def on_accelerator() -> bool:
 def _run(pair: Pair, seeds: range) -> Any:
     if isinstance(solver := pair.terms.entry.solver, Outside):
         return outside.run(pair, seeds)
-    result = minimize(pair.subject.problem, solver, seed=seeds, progress=False, **pair.options)
+    # A sweep's many runs repay the compilation of a fused program.
+    options: dict[str, Any] = pair.options | {"seed": seeds, "progress": False, "fused": True}
+    result = minimize(pair.subject.problem, solver, **options)
     return jax.device_get(result)
 
 
