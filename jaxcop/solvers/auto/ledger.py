@@ -263,10 +263,19 @@ def note_search(task: Task, ledger: Ledger, end: End, population: Population) ->
     )
 
 
+def agree(ledger: Ledger, searches: int) -> Flag:
+    """Whether so many searches from random points ended at the record, and hardly any elsewhere."""
+    return (ledger.agreeing >= searches) & (8 * ledger.dissenting <= ledger.agreeing)
+
+
+def has_had_its_chance(ledger: Ledger, generation: Count) -> Flag:
+    """Whether the population has run for long enough to contradict the local searches."""
+    return (generation >= 50) | (ledger.idle_restarts > 0)
+
+
 def convinced(task: Task, ledger: Ledger, generation: Count, refined: bool) -> Flag:
     """Whether searches from all over the box agree, or the record has lasted and recurred."""
-    unanimous = (ledger.agreeing >= QUORUM) & (8 * ledger.dissenting <= ledger.agreeing)
-    unanimous &= (generation >= 50) | (ledger.idle_restarts > 0)
+    unanimous = agree(ledger, QUORUM) & has_had_its_chance(ledger, generation)
     lasting = (ledger.idle_restarts >= 4) & (task.progress >= jnp.maximum(0.4, 2 * ledger.found_at))
     lasting &= (ledger.agreeing + ledger.confirmations >= 4) & (ledger.sharp | (not refined))
     return (ledger.record.violation == 0) & (unanimous | lasting)

@@ -5,7 +5,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxcop.search.solver import Task
 from jaxcop.solvers.auto.annealing import Chain
-from jaxcop.solvers.auto.ledger import Ledger
+from jaxcop.solvers.auto.ledger import QUORUM, Ledger, agree, has_had_its_chance
 from jaxcop.solvers.auto.shade import MAX_DEFAULT_SIZE, Evolution
 from jaxcop.solvers.auto.state import CLIMB, COMPETE, EVOLVE, AutoState
 
@@ -20,6 +20,8 @@ LEADING_SHARE = 0.9
 def earn(ledger: Ledger, evolution: Evolution, evals: int, least_share: Float[Array, ""]) -> Ledger:
     """Credit the local searches for some evaluations of a global one."""
     stranded = (evolution.generation >= 10) & (evolution.population.violation.min() > 0)
+    # Where the verdict only waits for the population, more of the same searches add little.
+    stranded &= ~agree(ledger, 2 * QUORUM) | has_had_its_chance(ledger, evolution.generation)
     share = jnp.where(stranded, RESCUE_SHARE, EAGER_SHARE * ledger.trust)
     share = jnp.maximum(jnp.where(ledger.lead > 0, LEADING_SHARE, share), least_share)
     # A local step handles a batch as large as the population, so a larger one earns no more.
