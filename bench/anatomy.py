@@ -14,7 +14,7 @@ from jaxcop.compiler import cache
 from jaxcop.core.problem import Values
 from jaxcop.core.seeds import seed_words
 from jaxcop.lowlevel import native
-from jaxcop.runners import cpu
+from jaxcop.runners.fused import Fused
 from jaxcop.search import driver, loop
 from jaxcop.search.job import make_job
 from jaxcop.search.options import check_options
@@ -71,7 +71,7 @@ def main(names, out):
     rows = []
     for name in names or jaxcop.solvers.names():
         problem, job = job_for(name)
-        text = cpu.compile_chunk(problem, job, jax.devices("cpu")[0]).as_text()
+        text = Fused(problem, job, jax.devices("cpu")[0]).program.call.as_text()
         (out / f"{name}.hlo").write_text(text)
         counts = {"fusions": len(re.findall(r" fusion\(", text))}
         counts["array copies"] = len(re.findall(r"\[\d[\d,]*\]\S* copy\(", text))

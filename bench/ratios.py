@@ -45,7 +45,7 @@ def forms(solver, rounds):
     """Return the median ratios of times, with all forms taking turns."""
 
     def solve(problem, seed):
-        return jaxcop.minimize(problem, solver, seed=seed, max_evals=20_000)
+        return jaxcop.minimize(problem, solver, seed=seed, max_evals=20_000, fused=True)
 
     box, objective = jaxcop.Real(-2, 2, shape=DIM), lambda x: jnp.sum((x - 1) ** 2)
     calls = {

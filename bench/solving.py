@@ -37,6 +37,7 @@ def attempt(contender, name, seeds, max_evals):
             seed=seeds,
             max_evals=max_evals,
             target=target,
+            fused=True,
         )
         run(seed=0)  # Compiles.
         seconds, result = common.timed(run)

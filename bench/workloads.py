@@ -34,7 +34,8 @@ def scorer(problem, target):
 
 def ours(solver, problem, target, limit):
     def solve(seed):
-        result = jaxcop.minimize(problem, solver, seed=seed, max_evals=MAX_EVALS, target=target)
+        options = {"max_evals": MAX_EVALS, "target": target, "fused": True}
+        result = jaxcop.minimize(problem, solver, seed=seed, **options)
         return result.status == jaxcop.Status.TARGET
 
     return solve

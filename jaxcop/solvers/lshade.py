@@ -44,6 +44,9 @@ class LSHADEState(NamedTuple):
 class LSHADE(Solver):
     """The L-SHADE of Tanabe and Fukunaga (2014), with Deb's feasibility rules for constraints.
 
+    R. Tanabe and A. Fukunaga. Improving the search performance of SHADE using linear population
+    size reduction. IEEE Congress on Evolutionary Computation, 2014.
+
     Attributes:
         pop_size: The members at the start. `None` means 18 for each variable.
         elite_share: p, the share of the best members that mutants move towards.

@@ -177,5 +177,5 @@ def test_the_example_is_killed_and_repeats_only_what_was_in_flight(tmp_path):
     (tmp_path / "hang").unlink()
     output = subprocess.check_output(command, cwd=tmp_path, text=True)
     after = log.read_text().splitlines()[len(before) :]
-    assert len(before) + len(after) == 200
+    assert len(before) + len(after) == 200 + 1  # One call checks the file.
     assert "feasible  True" in output

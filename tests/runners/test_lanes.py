@@ -11,9 +11,9 @@ from testbed import job_of
 
 import jaxcop
 from jaxcop.core.seeds import seed_words
-from jaxcop.runners import accelerator, lanes, stepping
+from jaxcop.runners import accelerator, lanes
 from jaxcop.runners.request import Request
-from jaxcop.search import loop
+from jaxcop.search import loop, steps
 from jaxcop.search.solver import Proposal, Solver
 from jaxcop.solvers import DE, Auto, EpsilonMAgES
 
@@ -105,7 +105,7 @@ def test_a_step_compiled_for_one_kind_is_the_general_step(solver):
     problem, job, seeds, *_ = request(solver, [0], max_evals=2500, target=None)
     step, kind_of = jax.jit(loop.step), jax.jit(job.solver.next_kind)
     run, seen = jax.jit(loop.start)(problem, job, seeds[0]), set()
-    run = stepping.strongly_typed(run)
+    run = steps.strongly_typed(run)
     while run.running:
         seen.add(kind := int(kind_of(run.state)))
         found = step(problem, lanes._OneKind(**vars(job), kind=kind), run)

@@ -152,11 +152,11 @@ def test_a_ray_cluster_that_loses_a_worker(
         stack.callback(ray.shutdown)
         with monkeypatch.context() as patch:
             patch.setenv("TRACE_LOG", str(log))
-            # The GPUs exist only in Ray's books, which is enough to see that tasks ask for them.
+            # The GPUs exist only in Ray's books, so workers that ask for one must refuse.
             started = ray.init("local", num_cpus=2, num_gpus=2, include_dashboard=False)
         address = started.address_info["gcs_address"]
         assert address.startswith(("127.0.0.1", "[::1]"))
-        with sweeping(tmp_path, "--ray", address, "--gpus", "1", "--chunk-runs", "10") as process:
+        with sweeping(tmp_path, "--ray", address, "--chunk-runs", "10") as process:
             wait_until((tmp_path / "out").exists, process)
             for name in ("model.py", "stopping_neighbour.py"):
                 (tmp_path / name).unlink()  # No worker can read them, as on another machine.
@@ -165,7 +165,11 @@ def test_a_ray_cluster_that_loses_a_worker(
             os.kill(int(list(workers())[1]), signal.SIGKILL)
             hold.unlink()
             assert f"{RUNS} runs done" in finish(process)
-    assert set(workers().values()) == {"0", "1"}
+        elsewhere = tmp_path / "gpus"
+        elsewhere.mkdir()
+        write_study(elsewhere)
+        with sweeping(elsewhere, "--ray", address, "--gpus", "1") as process:
+            assert "A worker holds a GPU, but its JAX finds none" in "".join(process.communicate())
     assert_same_rows(tmp_path / "out", uninterrupted)
 
 

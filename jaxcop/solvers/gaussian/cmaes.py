@@ -209,6 +209,9 @@ class SepCMAES(_CovarianceAdaptation):
 
     Constraints enter by an augmented Lagrangian. Time and memory are linear in the variables.
 
+    R. Ros and N. Hansen. A simple modification in CMA-ES achieving linear time and space
+    complexity. Parallel Problem Solving from Nature X, 2008.
+
     Attributes:
         pop_size: The samples of a generation. `None` means 4 + 3 ln(variables).
         sigma: The first standard deviation, in the variables' own units. `None` finds one, in
@@ -239,6 +242,9 @@ class CMAES(_CovarianceAdaptation):
     """The CMA-ES of Hansen and Ostermeier (2001), which learns how the variables interact.
 
     Constraints enter by an augmented Lagrangian. Memory is quadratic in the variables.
+
+    N. Hansen and A. Ostermeier. Completely derandomized self-adaptation in evolution strategies.
+    Evolutionary Computation 9(2), 2001.
 
     Attributes:
         pop_size: The samples of a generation. `None` means 4 + 3 ln(variables).

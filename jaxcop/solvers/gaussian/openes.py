@@ -46,6 +46,9 @@ class OpenES(GaussianSearch):
     Mirrored samples, weighted by their ranks in an augmented Lagrangian, estimate a gradient for
     an optax optimizer. Time and memory are linear in the variables.
 
+    T. Salimans, J. Ho, X. Chen, S. Sidor and I. Sutskever. Evolution strategies as a scalable
+    alternative to reinforcement learning. arXiv:1703.03864, 2017.
+
     Attributes:
         pop_size: The samples of a generation, an even number. `None` means 8 + 6 ln(variables).
         sigma: Their standard deviation in the variables' own units, as a number or a schedule.
