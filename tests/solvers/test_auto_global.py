@@ -11,6 +11,7 @@ import jaxcop
 from jaxcop import Integer, Permutation, Problem, Real, Status
 
 
+@pytest.mark.full
 def test_an_assignment():
     costs = np.random.default_rng(2).integers(1, 100, (10, 10))
     problem = Problem(lambda task: jnp.asarray(costs)[jnp.arange(10), task].sum(), Permutation(10))

@@ -181,6 +181,7 @@ def test_one_variable_with_integer_bounds_and_outputs_and_no_constraints(name):
     assert answer(result)[1:] == (0, 0)
 
 
+@pytest.mark.full
 def test_a_thousand_variables_and_constraints(name):
     solver = small(name)
     problem = jaxcop.Problem(

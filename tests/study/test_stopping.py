@@ -173,6 +173,7 @@ def test_a_ray_cluster_that_loses_a_worker(
     assert_same_rows(tmp_path / "out", uninterrupted)
 
 
+@pytest.mark.full
 def test_a_local_ray_cluster(sweeping, uninterrupted, tmp_path, assert_same_rows):
     pytest.importorskip("ray")
     write_study(tmp_path)
