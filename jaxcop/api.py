@@ -92,7 +92,8 @@ def minimize(
             seeds run one after another and share them. Not inside `jit` or `vmap`.
         fused: Whether solver and functions become one program, which runs fastest, or stay two,
             so that a new function compiles in a moment. The default keeps them apart for `Auto`
-            and `AutoFront` on a CPU, unless the run is very large or long. Inside `jit` or `vmap` they are always one.
+            and `AutoFront` on a CPU, unless the run is very large or long. Inside `jit` or `vmap`
+            they are always one.
         radius: Start the search within this share of each variable's range around `x0` or
             `starts`, instead of all over the space. It may still leave that region.
         implicit_diff: Give `x`, `fun`, `ineq` and `eq` the derivatives of the optimum with
