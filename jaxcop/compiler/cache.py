@@ -51,7 +51,7 @@ def build(
 ) -> jax.stages.Compiled:
     """Load or compile such a program. If it may `donate`, it overwrites its first argument.
 
-    `meanwhile` is called while XLA works, which takes another core.
+    `meanwhile` is called while XLA compiles, which takes another core.
     """
     bound, place = functools.partial(function, *fixed), _alone_on(device)
     blanks = jax.tree.map(
@@ -59,7 +59,7 @@ def build(
         jax.tree.map(jax.typeof, arguments),
     )
     recipe = executables.recipe((bound, donate), blanks)
-    if found := recipe and executables.by_recipe(recipe, blanks, [device], meanwhile):
+    if found := recipe and executables.by_recipe(recipe, blanks, [device]):
         return found
 
     def finish(function: Callable[..., Any], options: Any = None) -> jax.stages.Compiled:

@@ -53,7 +53,7 @@ def compiled(
 ) -> Compiled:
     """Compile a traced function for `devices`, unless some process has done that before."""
     lowered = traced.lower()
-    compile_now = functools.partial(beside, meanwhile, lowered.compile, options)
+    compile_now = functools.partial(_beside, meanwhile, lowered.compile, options)
     if not _may_keep():
         return compile_now()
     text = lowered.as_text()
@@ -71,7 +71,7 @@ def compiled(
     return program
 
 
-def beside(meanwhile: Callable[[], Any] | None, work: Callable[..., Any], *arguments: Any) -> Any:
+def _beside(meanwhile: Callable[[], Any] | None, work: Callable[..., Any], *arguments: Any) -> Any:
     """Return what XLA's `work` gives, and call `meanwhile` in this thread while it lasts."""
     if meanwhile is None:
         return work(*arguments)
@@ -91,16 +91,12 @@ def recipe(function: Any, arguments: tuple[Any, ...]) -> str | None:
     return code.edition() + found.digest if is_sure else None
 
 
-def by_recipe(
-    recipe: str, arguments: tuple[Any, ...], devices: Sequence[Any], meanwhile: Any = None
-) -> Compiled | None:
+def by_recipe(recipe: str, arguments: tuple[Any, ...], devices: Sequence[Any]) -> Compiled | None:
     """Return the program that was last compiled with this recipe, if it is still kept."""
     if (entry := disk.get(_key(devices, "recipe", recipe))) is not None:
-        try:
+        with contextlib.suppress(Exception):
             key, results = pickle.loads(entry)
-        except Exception:  # It names a class that has gone.
-            return None
-        return beside(meanwhile, _load, key, jax.tree.structure((arguments, {})), results, devices)
+            return _load(key, jax.tree.structure((arguments, {})), results, devices)
     return None
 
 
