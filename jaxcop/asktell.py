@@ -1,7 +1,6 @@
 """`ask_tell`: a solver as pure functions, for a loop that the caller writes in JAX."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxcop import solvers
 from jaxcop.compiler import cache, platforms
-from jaxcop.core import encoding
+from jaxcop.core import batches, encoding
 from jaxcop.core.order import declared_order
 from jaxcop.core.presenting import Presenter
 from jaxcop.core.problem import check_numeric
@@ -23,13 +22,18 @@ from jaxcop.core.result import Result, Status
 from jaxcop.core.seeds import count_seeds, seed_words
 from jaxcop.core.settings import check_range, check_switch, whole_number
 from jaxcop.core.space import Space
-from jaxcop.core.values import Sizes, Values, check_real
+from jaxcop.core.values import Sizes, Values
 from jaxcop.identity import code
 from jaxcop.search import driver, steps
 from jaxcop.search.job import Job, make_job
 from jaxcop.search.options import Records, check_options, usual_promotion
 from jaxcop.search.solver import Proposal, Solver
 from jaxcop.search.steps import Answer, Waiting
+
+_MISSHAPEN = (
+    "{label} must have a row for each of the {rows} points that ask gave, so shape ({rows},) or "
+    "({rows}, k), but it has shape {shape}."
+)
 
 
 class SearchState(NamedTuple):
@@ -236,20 +240,12 @@ def _result(sizes: Sizes, job: Job, state: SearchState) -> Result:
 def _table(
     name: str, option: str, output: Any, shape: tuple[int, int], dtype: np.dtype
 ) -> Float[Array, "rows size"]:
-    """Join an array or a pytree of arrays, each with a row per point."""
-    parts, (rows, size) = [jnp.asarray(leaf) for leaf in jax.tree.leaves(output)], shape
-    for part in parts:
-        check_real(part.dtype)
-        if part.shape[:1] != (rows,):
-            raise ValueError(
-                f"{name} must have a row for each of the {rows} points that ask gave, so shape "
-                f"({rows},) or ({rows}, k), but it has shape {part.shape}."
-            )
-    widths = [math.prod(part.shape[1:]) for part in parts]
-    if sum(widths) != size:
-        raise ValueError(f"{name} has {sum(widths)} values per point, but {option}={size}.")
-    columns = [part.reshape(rows, k).astype(dtype) for part, k in zip(parts, widths, strict=True)]
-    return jnp.concatenate([jnp.zeros((rows, 0), dtype), *columns], axis=1)
+    """Return one kind of value as a table, which must be as wide as its `option` says."""
+    rows, size = shape
+    table = batches.table(name, output, rows, dtype, _MISSHAPEN)
+    if table.shape[1] != size:
+        raise ValueError(f"{name} has {table.shape[1]} values per point, but {option}={size}.")
+    return table
 
 
 def _by_genes(

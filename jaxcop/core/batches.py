@@ -84,17 +84,22 @@ def replicated(mesh: Any, arrays: Any) -> Any:
     return lax.optimization_barrier(arrays)
 
 
-def table(label: str, output: Any, rows: int, dtype: np.dtype) -> Float[Array, "rows size"]:
-    """Join an array or a pytree of arrays, each with a row per point."""
+_MISSHAPEN = (
+    "With vectorized=True, {label} must have a row for each of the {rows} points, so shape "
+    "({rows},) or ({rows}, k), but it has shape {shape}. Write x[:, 0] for a variable, and sum "
+    "with axis=-1."
+)
+
+
+def table(
+    label: str, output: Any, rows: int, dtype: np.dtype, refusal: str = _MISSHAPEN
+) -> Float[Array, "rows size"]:
+    """Join an array or a pytree of arrays, each with a row per point, or raise the `refusal`."""
     columns = []
     for part in map(jnp.asarray, jax.tree.leaves(output)):
         check_real(part.dtype)
         if part.shape[:1] != (rows,):
-            raise ValueError(
-                f"With vectorized=True, {label} must have a row for each of the {rows} points, so "
-                f"shape ({rows},) or ({rows}, k), but it has shape {part.shape}. Write x[:, 0] "
-                "for a variable, and sum with axis=-1."
-            )
+            raise ValueError(refusal.format(label=label, rows=rows, shape=part.shape))
         if any(jax.typeof(part).sharding.spec):  # Only arrays that are sharded alike can be joined.
             part = replicated(jax.typeof(part).sharding.mesh, part)
         columns.append(part.reshape(rows, math.prod(part.shape[1:])).astype(dtype))

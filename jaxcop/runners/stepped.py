@@ -66,15 +66,12 @@ class Stepped:
     def __init__(self, problem: Problem, job: Job, device: Any) -> None:
         functions = functions_of(problem)
         sizes = functions.sizes
-        self._device, self._layout = (
-            device,
-            cache.cached(
-                (Layout, sizes),
-                job,
-                lambda: Layout.of(job, sizes, cache.shapes(steps.example, (job,), sizes)),
-            ),
+        layout = cache.cached(
+            (Layout, sizes),
+            job,
+            lambda: Layout.of(job, sizes, cache.shapes(steps.example, (job,), sizes)),
         )
-        layout = self._layout
+        self._device, self._layout = device, layout
 
         def own() -> _Functions:
             return cache.cached(
